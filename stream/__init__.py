@@ -1,0 +1,1 @@
+"""Incremental signal code. No sockets, files or wall clock."""
