@@ -1,0 +1,187 @@
+"""A BIDS folder with EEG and motion, as one recording on the EEG's clock."""
+
+import math
+import os
+from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path
+
+from ...stream.errors import InputError, listing, require
+from .bids_files import entities, read_tsv, sidecars
+from .bids_motion import read_bids_motion
+from .cells import iso_seconds
+from .eeg_file import marker_tracks, read_eeg_file
+from .pair import check_overlap
+from .recording import Recording, Track
+
+_EEG_SUFFIXES = (".vhdr", ".edf", ".bdf", ".set", ".fif")
+_EEG_FOLDERS = ("eeg", "ses-*/eeg", "sub-*/eeg", "sub-*/ses-*/eeg")  # which leaves out derivatives
+_TYPES = {"EEG": "EEG", "REF": "EEG", "EMG": "EMG", "ECG": "ECG", "TRIG": "Trigger"}
+_TYPES |= dict.fromkeys(("EOG", "HEOG", "VEOG"), "EOG")
+
+
+def read_bids(folder: str | Path) -> Recording:
+    """Tracks: EEG, one Mocap for each tracking system, then Markers if any.
+
+    `folder` is a dataset, a subject, a session, or one EEG data file in them.
+    """
+    notices: list[str] = []
+    path = _choose_eeg(Path(os.path.abspath(folder)), notices)  # not resolve(): DataLad's files are links
+    motion_files = _motion_files(path)
+    require(
+        motion_files,
+        f"{path} has no *_motion.tsv of the same task and run in {path.parent.parent / 'motion'}. If the "
+        "positions are elsewhere, give --eeg FILE --motion FILE.",
+    )
+    systems = [entities(file).get("tracksys") for file in motion_files]
+    require(
+        len(set(systems)) == len(systems),
+        f"Several files of one tracking system fit {path.name}: {listing(f.name for f in motion_files)}. "
+        "Give the EEG file the run- or acq- label of the one that belongs to it.",
+    )
+    recording = read_eeg_file(path)
+    notices += recording.notices
+    eeg = _with_channel_table(recording.tracks[0], path, notices)
+
+    motion = []
+    for file in motion_files:
+        positions = read_bids_motion(file)
+        if positions is None:
+            notices.append(f"{file.name} has no position (POS) channels, and was left out.")
+            continue
+        track = positions.track(_delay(path, file, notices) + positions.start)
+        notices += positions.notices
+        notices += check_overlap(
+            eeg, track, file.name, "Check acq_time in scans.tsv, and any LATENCY channel."
+        )
+        motion.append(track)
+    require(
+        motion,
+        f"No channel of {listing(file.name for file in motion_files)} has the type POS. thetamap needs "
+        "positions; orientations and accelerations are not enough.",
+    )
+    return Recording([eeg, *motion, *(_events(path, notices) or recording.tracks[1:])], notices)
+
+
+def _choose_eeg(given: Path, notices: list[str]) -> Path:
+    require(given.exists(), f"{given} does not exist. Check the name and the folder.")
+    if not given.is_dir():
+        require(
+            given.stem.endswith("_eeg") and given.suffix.lower() in (*_EEG_SUFFIXES, ".eeg", ".vmrk", ".fdt"),
+            f"{given} is not a BIDS EEG file. Name the dataset's folder, or a file such as "
+            "sub-01_task-walk_eeg.vhdr.",
+        )
+        return given
+    folder = given.parent if given.name in ("eeg", "motion") else given
+    found = sorted(
+        path
+        for pattern in _EEG_FOLDERS
+        for path in folder.glob(f"{pattern}/sub-*_eeg.*")
+        if path.suffix.lower() in _EEG_SUFFIXES
+    )
+    require(
+        found,
+        f"{given} holds no BIDS EEG recording (such as sub-01/eeg/sub-01_task-walk_eeg.vhdr). Name the "
+        "folder of a dataset, subject or session, or give --eeg FILE --motion FILE.",
+    )
+    usable = [path for path in found if _motion_files(path)] or found[:1]
+    if len(usable) > 1:
+        shown = listing((str(path.relative_to(folder)) for path in usable), 12)
+        raise InputError(
+            f"{given} holds {len(usable)} recordings: {shown}. Name one by its EEG file, such as {usable[0]}"
+        )
+    if len(found) > 1:
+        notices.append(
+            f"{usable[0].name} was read: it is the only one of {len(found)} EEG files with motion."
+        )
+    return usable[0]
+
+
+def _motion_files(eeg: Path) -> list[Path]:
+    own = entities(eeg)
+    files = [
+        file
+        for file in sorted((eeg.parent.parent / "motion").glob("sub-*_motion.tsv"))
+        if all(
+            entities(file).get(key, own[key]) == own[key]
+            for key in ("sub", "ses", "task", "run")
+            if key in own
+        )
+    ]
+    # Modalities label acq- on their own, so it only decides between files of one system.
+    matched = {
+        entities(file).get("tracksys") for file in files if entities(file).get("acq") == own.get("acq")
+    }
+    return [
+        f
+        for f in files
+        if entities(f).get("tracksys") not in matched or entities(f).get("acq") == own.get("acq")
+    ]
+
+
+def _delay(eeg: Path, motion: Path, notices: list[str]) -> float:
+    """Seconds from the start of the EEG to the start of the motion file."""
+    eeg_start, motion_start = _acquired(eeg), _acquired(motion)
+    if eeg_start is None or motion_start is None:
+        notices.append(
+            f"scans.tsv gives no acq_time for {(eeg if eeg_start is None else motion).name}, so EEG and "
+            "motion were taken to start together. If they did not, the results are wrong: add the times."
+        )
+        return 0.0
+    if eeg_start % 1 == 0 and motion_start % 1 == 0:
+        notices.append(
+            f"scans.tsv gives the starts of the EEG and of {motion.name} in whole seconds. If they are "
+            "rounded, the two are up to a second apart."
+        )
+    return float(motion_start - eeg_start)
+
+
+def _acquired(data: Path) -> Decimal | None:
+    for table in sidecars(data, "scans.tsv")[-1:]:
+        for row in read_tsv(table, "filename"):
+            if Path(row["filename"].replace("\\", "/")).stem == data.stem and row.get("acq_time"):
+                seconds = iso_seconds(row["acq_time"])
+                require(
+                    seconds is not None,
+                    f"{table}: the acq_time '{row['acq_time']}' of {data.name} is not a date and time. "
+                    "Write it as 2024-05-17T14:03:22.500.",
+                )
+                return seconds
+    return None
+
+
+def _with_channel_table(eeg: Track, path: Path, notices: list[str]) -> Track:
+    """channels.tsv knows the types, which most EEG formats cannot store."""
+    for table in sidecars(path, "channels.tsv")[-1:]:
+        rows = {row["name"]: row for row in read_tsv(table, "name")}
+        if unlisted := [label for label in eeg.info.labels if label not in rows]:
+            notices.append(
+                f"{table.name} does not list {listing(unlisted, 5)}; the EEG file's own names are used."
+            )
+        if bad := [name for name, row in rows.items() if row.get("status", "").lower() == "bad"]:
+            notices.append(f"{table.name} marks these channels as bad: {listing(bad)}.")
+        types = {
+            name: _TYPES.get(row["type"].upper(), "Misc") for name, row in rows.items() if row.get("type")
+        }
+        channels = tuple(replace(c, type=types.get(c.label, c.type)) for c in eeg.info.channels)
+        return replace(eeg, info=replace(eeg.info, channels=channels))
+    return eeg
+
+
+def _events(eeg: Path, notices: list[str]) -> list[Track]:
+    markers = []
+    for table in sidecars(eeg, "events.tsv")[-1:]:
+        rows = read_tsv(table, "onset")
+        for row in rows:
+            try:
+                onset = float(row["onset"])
+            except ValueError:
+                continue
+            if math.isfinite(onset):
+                words = dict.fromkeys(filter(None, (row.get("trial_type"), row.get("value"))))
+                markers.append((onset, "/".join(words) or "event"))
+        if len(markers) < len(rows):
+            notices.append(
+                f"{table.name}: events without an onset ({len(rows) - len(markers)}) were left out."
+            )
+    return marker_tracks(f"{eeg.stem} markers", markers)
