@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Something the user can mend. The message names the cause and the mend."""
 
 
+class RunFailed(RuntimeError):
+    """A run could not go on, through no mistake of the user's."""
+
+
 def require(condition: object, message: str) -> None:
     if not condition:
         raise InputError(message)

@@ -1,0 +1,179 @@
+"""The paper's controls. A map shows that a signal is locked to position, not that the brain is its source."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .buffer import Buffer
+from .displacement import RunningMap, displacement_map
+from .errors import require
+from .frames import Frames
+from .map_null import MapNull
+from .measure import Measure, Scope
+from .stacc import StaccSettings, walking_samples
+from .state import Portable
+from .surrogates import ALPHA, rank_p, standard_score
+from .wavelets import Probe
+
+SWEEP_HZ = range(1, 21)
+TESTED = ("eog", "neighbour", "beta")
+
+
+@dataclass(frozen=True)
+class ControlSettings(Portable):
+    enabled: bool = True
+    beta_hz: float = 20.0
+    sweep: bool = False
+    eog_similarity: float = 0.3
+
+    def __post_init__(self) -> None:
+        require(1 <= self.beta_hz <= 100, "beta_hz must lie between 1 and 100")
+
+
+class Controls(Measure):
+    """Maps of the eye channel, a neighbouring electrode, 20 Hz, a pure sine and speed; theta against speed."""
+
+    name = "controls"
+    table = "controls"
+    Settings = ControlSettings
+    node = "controls"
+    outputs = (
+        *(f"{name}_strength" for name in (*TESTED, "sine", "speed")),
+        *(f"{name}_z" for name in TESTED),
+        *("eog_similarity", "eog_warning", "theta_speed_r"),
+    )
+    refresh_s = 10.0
+    checkpoints = False
+
+    def __init__(self, settings: ControlSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        self._settings = settings
+        self._stacc: StaccSettings = tables["stacc"]
+        self._probes = _probes(settings, self._stacc)
+        geometry, null = self._stacc.map, self._stacc.null
+        self._maps = {name: RunningMap(geometry) for name in (*TESTED, "sine", "speed")}
+        self._nulls = {name: MapNull(geometry, null) for name in TESTED}
+        self._main = MapNull(geometry, replace(null, surrogates=19))  # only its pattern is wanted
+        self._speed_and_power = np.zeros((3, 3))
+        self._sweep = Buffer(3 + len(SWEEP_HZ))
+        self._start = np.nan
+
+    @classmethod
+    def is_on(cls, settings: ControlSettings) -> bool:
+        return settings.enabled
+
+    @classmethod
+    def probes(cls, settings: ControlSettings, tables: dict[str, Any]) -> list[Probe]:
+        return list(_probes(settings, tables["stacc"]).values())
+
+    def push(self, frames: Frames) -> None:
+        if np.isnan(self._start):
+            self._start = float(frames.t[0])
+        main, now = frames[self._probes["main"]], frames.t[-1]
+        signals = {name: frames[self._probes[name]] for name in TESTED}
+        signals |= {"sine": self._sine(frames.t, self._stacc.hz), "speed": frames.speed}
+        for name, signal in signals.items():
+            # On the main map's samples, since strength depends on how many there are.
+            samples = walking_samples(frames, np.where(np.isnan(main), np.nan, signal))
+            self._maps[name].push(*samples)
+            if name in self._nulls:
+                self._nulls[name].push(*samples, now)
+        self._main.push(*walking_samples(frames, main), now)
+        power = frames[self._probes["power"]]
+        used = (power > 0) & np.isfinite(frames.speed)
+        columns = np.array([np.ones(used.sum()), frames.speed[used], np.log(power[used])])
+        self._speed_and_power += columns @ columns.T
+        if self._settings.sweep:
+            sweep = [frames[self._probes[f"{hz} Hz"]] for hz in SWEEP_HZ]
+            self._sweep.append(np.vstack((frames.t, frames.xy.T, *sweep))[:, frames.walking])
+
+    def flush(self) -> None:
+        for null in (self._main, *self._nulls.values()):
+            null.flush()
+
+    def read(self) -> dict[str, float]:
+        values = {f"{name}_strength": running.read().strength for name, running in self._maps.items()}
+        values |= {f"{name}_z": standard_score(null.whole.series()) for name, null in self._nulls.items()}
+        similarity = self._eog_similarity()
+        significant = rank_p(self._nulls["eog"].whole.series()) <= ALPHA
+        warning = significant and similarity >= self._settings.eog_similarity
+        return values | {
+            "eog_similarity": similarity,
+            "eog_warning": float(warning),
+            "theta_speed_r": self._speed_r(),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        now = self.read()
+        controls: dict[str, Any] = {name: {"strength": now[f"{name}_strength"]} for name in self._maps}
+        for name, null in self._nulls.items():
+            controls[name] |= {"z": now[f"{name}_z"], "p": rank_p(null.whole.series())}
+        controls["eog"] |= {"similarity": now["eog_similarity"], "warning": bool(now["eog_warning"])}
+        controls["theta_against_speed"] = {"r": now["theta_speed_r"]}
+        if self._settings.sweep:
+            controls["sweep"] = [
+                self._at_frequency(hz, w) for hz, w in zip(SWEEP_HZ, self._sweep.rows[3:], strict=True)
+            ]
+        return {"controls": controls, "warnings": [EOG_WARNING] if now["eog_warning"] else []}
+
+    def arrays(self) -> dict[str, dict[str, np.ndarray]]:
+        maps = {name: vars(running.read()) for name, running in self._maps.items()}
+        return {
+            "controls": {
+                f"{name}_{part}": maps[name][part] for name in maps for part in ("map", "se", "dx", "dy")
+            }
+        }
+
+    def _sine(self, t: np.ndarray, hz: float) -> np.ndarray:
+        return np.sin(2 * np.pi * hz * (t - self._start))
+
+    def _at_frequency(self, hz: int, w: np.ndarray) -> dict[str, float]:
+        used = np.isfinite(w)
+        t, xy, geometry = self._sweep[0][used], self._sweep.rows[1:3, used].T, self._stacc.map
+        null = MapNull(geometry, self._stacc.null)
+        null.push(t, xy, w[used], np.inf)
+        return {
+            "hz": hz,
+            "strength": displacement_map(t, xy, w[used], geometry).strength,
+            "sine_strength": displacement_map(t, xy, self._sine(t, hz), geometry).strength,
+            "z": standard_score(null.whole.series()),
+            "p": rank_p(null.whole.series()),
+        }
+
+    def _eog_similarity(self) -> float:
+        """Pearson's r between the eye channel's map and the main one, over the bins that both have."""
+        patterns = self._main.whole.pattern(), self._nulls["eog"].whole.pattern()
+        x, y = np.minimum(*(pattern.shape for pattern in patterns))
+        main, eye = (p[(p.shape[0] - x) // 2 :, (p.shape[1] - y) // 2 :][:x, :y] for p in patterns)
+        both = np.isfinite(main + eye)
+        if both.sum() < 10 or not (main[both].std() and eye[both].std()):
+            return np.nan
+        return float(np.corrcoef(main[both], eye[both])[0, 1])
+
+    def _speed_r(self) -> float:
+        sums = self._speed_and_power
+        if sums[0, 0] < 100:
+            return np.nan
+        spread = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / sums[0, 0]
+        return (
+            float(spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1]))
+            if (np.diag(spread) > 1e-9).all()
+            else np.nan
+        )
+
+
+EOG_WARNING = (
+    "The eye channel has a significant map that resembles the EEG's: eye movements may explain the map."
+)
+
+
+def _probes(settings: ControlSettings, stacc: StaccSettings) -> dict[str, Probe]:
+    main = stacc.probe
+    probes = {
+        "main": main,
+        "eog": replace(main, channel="eog"),
+        "neighbour": replace(main, channel="neighbour"),
+        "beta": replace(main, hz=settings.beta_hz),
+        "power": Probe("band", stacc.hz / 1.5, high_hz=stacc.hz * 1.5),  # about what Haar passes
+    }
+    return probes | {f"{hz} Hz": replace(main, kind="haar", hz=hz) for hz in SWEEP_HZ if settings.sweep}

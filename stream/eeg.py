@@ -1,0 +1,192 @@
+"""From an EEG stream to clean, evenly timed channels that can be probed at any recent moment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .artefacts import Artefacts, ArtefactSettings, Fault
+from .buffer import Buffer
+from .chunks import StreamInfo
+from .clock import Clock, Piece
+from .errors import require
+from .filters import Cascade, high_pass, notches
+from .montage import EegSettings, Montage
+from .sample_times import RATE_WINDOW_S, SampleTimes
+from .state import Portable
+from .wavelets import Kernel, Probe, short_delay_band
+
+LOWEST_RATE = 40.0
+SMALLEST_EEG_UV = 0.01  # no EEG varies less, and none in volts varies more
+
+
+@dataclass(frozen=True)
+class ThetaSettings(Portable):
+    """The short-delay envelope behind the feedback field `theta_power`."""
+
+    band_hz: tuple[float, float] = (4.0, 8.0)
+    delay_s: float = 0.1
+
+    def __post_init__(self) -> None:
+        require(0 < self.band_hz[0] < self.band_hz[1] <= 18, "band_hz must be [low, high], up to 18 Hz")
+        require(0 <= self.delay_s <= 1, "delay_s must lie between 0 and 1")
+
+
+class Eeg(Portable):
+    """Reference, clock correction, even times, high-pass, notch and artefact screening, in that order."""
+
+    def __init__(
+        self,
+        info: StreamInfo,
+        settings: EegSettings,
+        screening: ArtefactSettings,
+        theta: ThetaSettings,
+        probes: list[Probe],
+    ) -> None:
+        self.name = info.name
+        self.montage = Montage(info, settings, [probe.channel for probe in probes])
+        self.notices = list(self.montage.notices)
+        self.clock = Clock()
+        self.times = SampleTimes(info.rate)
+        self.gaps: list[tuple[float, float]] = []
+        self.samples = 0
+        self.first = np.inf
+        self.newest = -np.inf
+        self._settings, self._screening, self._theta = settings, screening, theta
+        self._probes = [probe for probe in probes if probe.channel in self.montage.rows]
+        self._history = Buffer(2 + self.montage.width)  # time, number of the unbroken run, channels
+        self._runs = 0
+        self._chain: _Chain | None = None
+        # How far the EEG must reach past a moment before all of its values are known.
+        self.delay_s = 0.05 + max(
+            (max(p.delay_s + p.average_s, p.core_s + screening.margin_s) for p in self._probes), default=0.0
+        )
+
+    @property
+    def known_until(self) -> float:
+        return self._chain.artefacts.judged_until - self.delay_s if self._chain else -np.inf
+
+    def push(self, t: np.ndarray, values: np.ndarray) -> None:
+        self._take(self.clock.push(t, self.montage.apply(values)))
+
+    def add_offset(self, offset: float) -> None:
+        self._take(self.clock.add_offset(offset))
+
+    def finish(self) -> None:
+        self._take(self.clock.finish())
+        self._condition(*self.times.push(np.empty(0), np.empty((0, 2 * self.montage.width + 2)), final=True))
+        if self._chain:
+            self._chain.artefacts.finish()
+
+    def probe(self, times: np.ndarray) -> dict[str, np.ndarray]:
+        """Each probe's value at `times`: NaN where the EEG is missing or rejected."""
+        values: dict[str, np.ndarray] = {}
+        if self._chain is None:
+            return values
+        for probe in self._probes:
+            if probe.key not in self._chain.kernels:
+                continue
+            row = self.montage.rows[probe.channel]
+            value = self._chain.kernels[probe.key].at(times, *self._channel(row))
+            if np.iscomplexobj(value):
+                value = value.real**2 + value.imag**2
+            # The eye channel is a control for the samples that the main channel keeps, blinks or not.
+            screened = 0 if probe.channel == "eog" else row
+            reach = max(probe.core_s, self._screening.margin_s)
+            value[self._chain.artefacts.worst(screened, times - reach, times + reach) > 0] = np.nan
+            values[probe.key] = value
+        return values
+
+    def faults(self, times: np.ndarray) -> np.ndarray:
+        """What is wrong with the main channel within the margin around each time."""
+        t = self._history[0]
+        if self._chain is None or not len(t):
+            return np.full(len(times), Fault.MISSING, np.int8)
+        margin = self._screening.margin_s
+        faults = self._chain.artefacts.worst(0, times - margin, times + margin)
+        after = np.minimum(np.searchsorted(t, times), len(t) - 1)
+        faults[np.abs(t[after] - times) > 2 / self.times.rate] = Fault.MISSING
+        return faults
+
+    def latest(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Theta power and faults from the newest EEG up to each time, without waiting for more."""
+        if self._chain is None or self._chain.artefacts.judged_until == -np.inf:
+            return None
+        envelope, artefacts = self._chain.envelope, self._chain.artefacts
+        ends = np.minimum(times, self.newest) - 1 / self.times.rate
+        value = envelope.at(ends - envelope.half_length_s, *self._channel(0))
+        faults = artefacts.worst(
+            0, np.minimum(times, artefacts.judged_until) - 2 * self._screening.margin_s, times
+        )
+        return value.real**2 + value.imag**2, faults
+
+    def forget(self, before: float) -> None:
+        before -= self.delay_s + self._theta.delay_s + 1
+        self._history.drop(np.searchsorted(self._history[0], before))
+        if self._chain:
+            self._chain.artefacts.forget(before)
+
+    def _channel(self, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._history[0], self._history[1], self._history[2 + row]
+
+    def _take(self, pieces: list[Piece]) -> None:
+        for piece in pieces:
+            self._condition(*self.times.push(*piece))
+
+    def _condition(self, t: np.ndarray, values: np.ndarray, starts: np.ndarray) -> None:
+        if not len(t):
+            return
+        width = self.montage.width
+        if self._chain is None:
+            self._chain = self._build_chain(values[: int(RATE_WINDOW_S * self.times.rate / 2), 0])
+            self.first = float(t[0])
+        for index in np.flatnonzero(starts):
+            before = t[index - 1] if index else self.newest
+            if before > -np.inf:
+                self.gaps.append((float(before), float(t[index])))
+        x = self._chain.filters.push(values[:, :width].T * self._chain.scale, starts)
+        self._chain.artefacts.push(t, x, values[:, width:].T, starts)
+        runs = self._runs + np.cumsum(starts)
+        self._history.append(np.vstack((t, runs, x)))
+        self._runs, self.newest = int(runs[-1]), float(t[-1])
+        self.samples += len(t)
+
+    def _build_chain(self, opening: np.ndarray) -> "_Chain":
+        rate, declared = self.times.rate, self.times.declared_rate
+        require(
+            rate >= LOWEST_RATE, f"'{self.name}' runs at {rate:.3g} Hz; theta needs {LOWEST_RATE:g} or more."
+        )
+        if declared and rate != declared:
+            self.notices.append(
+                f"'{self.name}' declares {declared:g} Hz but runs at {rate:.1f} Hz, which is used."
+            )
+        opening = opening[np.isfinite(opening)]
+        in_volts = not self._settings.units and len(opening) > 1 and 0 < opening.std() < SMALLEST_EEG_UV
+        if in_volts:
+            self.notices.append(f"'{self.name}' is too small to be in microvolts, so it is read as volts.")
+        # First order: a map passes by at about 1 Hz, where a steeper filter's phase lead would smear it.
+        drift = high_pass(self._settings.high_pass_hz, rate, order=1)
+        sections = np.vstack((drift, notches(self._settings.notch_hz, rate)))
+        return _Chain(
+            scale=1e6 if in_volts else 1.0,
+            filters=Cascade(sections, self.montage.width),
+            artefacts=Artefacts(self._screening, rate, self.montage.width, self.montage.rows.get("eog")),
+            envelope=Kernel(short_delay_band(*self._theta.band_hz, rate, self._theta.delay_s), rate),
+            kernels={
+                probe.key: Kernel(
+                    probe.taps(rate), rate, probe.average_s * (probe.kind in ("haar", "morlet"))
+                )
+                for probe in self._probes
+                if max(probe.hz, probe.high_hz) < rate / 2
+            },
+        )
+
+
+@dataclass
+class _Chain(Portable):
+    """The parts that cannot be made until the rate has been measured."""
+
+    scale: float
+    filters: Cascade
+    artefacts: Artefacts
+    envelope: Kernel
+    kernels: dict[str, Kernel]

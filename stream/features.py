@@ -1,0 +1,209 @@
+"""Aligns EEG, motion and markers by timestamp. The features node and `analyze` both run this."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .artefacts import ArtefactSettings, Fault
+from .chunks import ClockOffset, Event, Opened, Samples
+from .eeg import Eeg, ThetaSettings
+from .frames import Frames, Reason, Ticks
+from .montage import EegSettings
+from .motion import Motion
+from .protocol import COMMAND_PREFIX, ProtocolSettings, Schedule
+from .state import Portable
+from .trackers import MotionSettings
+from .wavelets import Probe
+
+EEG_STALE_S = 1.0
+LONGEST_WAIT_S = 900.0  # EEG is kept this long for motion frames that have not come
+_REASON_FOR_FAULT = np.array(
+    [Reason.NONE if not f else Reason.ARTEFACT if f < Fault.CLIPPED else Reason.BAD_ELECTRODE for f in Fault],
+    np.int8,
+)
+
+
+@dataclass(frozen=True)
+class SignalSettings(Portable):
+    eeg: EegSettings = field(default_factory=EegSettings)
+    motion: MotionSettings = field(default_factory=MotionSettings)
+    artefacts: ArtefactSettings = field(default_factory=ArtefactSettings)
+    theta: ThetaSettings = field(default_factory=ThetaSettings)
+    protocol: ProtocolSettings = field(default_factory=ProtocolSettings)
+
+
+class Features(Portable):
+    """`push` returns ticks at once; `take_frames` returns frames once every value in them is final."""
+
+    def __init__(self, settings: SignalSettings, probes: list[Probe]) -> None:
+        self.settings = settings
+        self.eeg: Eeg | None = None
+        self.motion: Motion | None = None
+        self.schedule = Schedule(settings.protocol)
+        self.markers: list[tuple[float, str]] = []
+        self._probes = probes
+        self._roles: dict[str, str] = {}
+        self._marker_offsets: dict[str, float] = {}
+        self._frames = 0
+        self._ticks = 0
+        self._paused = False
+        self._finished = False
+
+    def push(self, event: Event) -> Ticks | None:
+        settings, stream = self.settings, str(event.stream)
+        if isinstance(event, Opened):
+            self._roles[stream] = event.role
+            if event.role == "eeg":
+                self.eeg = Eeg(event.info, settings.eeg, settings.artefacts, settings.theta, self._probes)
+            elif event.role == "motion":
+                self.motion = Motion(event.info, settings.motion)
+        elif self._roles.get(stream) == "markers":
+            self._note_markers(event)
+        elif self._roles.get(stream) == "eeg" and self.eeg:
+            if isinstance(event, Samples):
+                self.eeg.push(event.t, event.values)
+            else:
+                self.eeg.add_offset(event.offset)
+        elif self._roles.get(stream) == "motion" and self.motion:
+            if isinstance(event, Samples):
+                return self._tick(*self.motion.push(event.t, event.values))
+            return self._tick(*self.motion.add_offset(event.offset))
+        return None
+
+    def take_frames(self) -> Frames | None:
+        if self.eeg is None or self.motion is None:
+            return None
+        steps = self.motion.take(np.inf if self._finished else self.known_until())
+        frames = None
+        if len(steps.t):
+            self.schedule.begin(self.motion.first)
+            speed = np.hypot(*steps.velocity.T)
+            frames = Frames(
+                index=self._frames,
+                t=steps.t,
+                dt=steps.dt,
+                xy=steps.xy,
+                speed=speed,
+                heading=np.arctan2(steps.velocity[:, 1], steps.velocity[:, 0]),
+                walking=speed > self.settings.motion.walking_speed,
+                fault=self.eeg.faults(steps.t),
+                block=self.schedule.blocks_at(steps.t),
+                values=self.eeg.probe(steps.t),
+            )
+            self._frames += len(frames)
+        self.eeg.forget(max(self.motion.oldest_waiting, self.eeg.newest - LONGEST_WAIT_S))
+        return frames
+
+    def finish(self) -> None:
+        """The input has ended: `take_frames` now gives all that is left."""
+        for source in (self.eeg, self.motion):
+            if source:
+                source.finish()
+        self._finished = True
+
+    def notices(self) -> list[str]:
+        eeg, motion = self.eeg, self.motion
+        notices = list(eeg.notices) if eeg else []
+        if motion:
+            notices += motion.tracker.notices + motion.floor.notices
+            declared = motion.declared_rate
+            if self._finished and declared and motion.samples > 100 and abs(motion.rate / declared - 1) > 0.1:
+                notices.append(f"'{motion.name}' declares {declared:g} Hz but runs at {motion.rate:.1f} Hz.")
+            if (
+                eeg
+                and eeg.samples
+                and self._finished
+                and not eeg.first - motion.newest < 0 < eeg.newest - motion.first
+            ):
+                notices.append("The EEG and the motion do not overlap in time, so nothing can be measured.")
+        return notices
+
+    def summary(self) -> dict[str, Any]:
+        """Times count from the first motion frame."""
+        eeg, motion = self.eeg, self.motion
+        if eeg is None or motion is None:
+            return {"input": None}
+        protocol = self.settings.protocol
+        origin = motion.first if motion.samples else eeg.first if eeg.samples else 0.0
+        return {
+            "input": {
+                "eeg": {
+                    **eeg.montage.labels,
+                    "reference": eeg.montage.reference,
+                    "rate_hz": round(eeg.times.rate, 2),
+                    **_account(eeg, eeg.times.dropped, origin),
+                },
+                "motion": {
+                    "channels": motion.tracker.labels,
+                    "units": motion.floor.units,
+                    "up_axis": motion.floor.up_axis,
+                    "handedness": motion.floor.handedness,
+                    "rate_hz": round(motion.rate, 2),
+                    **_account(motion, 0, origin),
+                },
+                "markers": len(self.markers),
+            },
+            "events": [
+                {"time_s": round(time - origin, 3), "text": text.removeprefix(COMMAND_PREFIX)}
+                for time, text in sorted(self.markers)
+                if text.startswith(COMMAND_PREFIX)
+            ],
+            "blocks": [
+                {"number": n, "name": protocol.label(n), "kind": protocol.blocks[n - 1].kind}
+                | {"start_s": round(start - origin, 3), "seconds": round(end - start, 3)}
+                for n, (start, end) in enumerate(self.schedule.spans(motion.newest), 1)
+            ],
+            "delays_s": {
+                "theta_power": self.settings.theta.delay_s,
+                "speed": self.settings.motion.window_s / 2,
+                "measures": eeg.delay_s,
+            },
+        }
+
+    def known_until(self) -> float:
+        return min(self.eeg.known_until, self.motion.known_until) if self.eeg and self.motion else -np.inf
+
+    def _note_markers(self, event: Samples | ClockOffset) -> None:
+        if isinstance(event, ClockOffset):
+            self._marker_offsets[str(event.stream)] = event.offset
+            return
+        offset = self._marker_offsets.get(str(event.stream), 0.0)
+        for stamp, value in zip(event.t.tolist(), event.values[:, 0].tolist(), strict=True):
+            text = value.strip() if isinstance(value, str) else f"{value:g}"
+            self.markers.append((stamp + offset, text))
+            # Frames that may have been handed on cannot change block, so a late marker acts from there.
+            self.schedule.cue(max(stamp + offset, self.known_until() + 1e-3), text)
+            if text in (COMMAND_PREFIX + "pause", COMMAND_PREFIX + "resume"):
+                self._paused = text.endswith("pause")
+
+    def _tick(self, t: np.ndarray, speed: np.ndarray) -> Ticks | None:
+        if not len(t) or self.motion is None:
+            return None
+        self.schedule.begin(self.motion.first)
+        latest = self.eeg.latest(t) if self.eeg else None
+        if latest is None or self.eeg is None:
+            power, reason = np.full(len(t), np.nan), np.full(len(t), Reason.WARMING_UP, np.int8)
+        else:
+            power, reason = latest[0], _REASON_FOR_FAULT[latest[1]]
+            reason[np.isnan(power) & (reason == 0)] = Reason.WARMING_UP
+            reason[np.isnan(speed)] = Reason.TRACKING_LOST if self.motion.floor.settled else Reason.WARMING_UP
+            stale = t > self.eeg.newest + EEG_STALE_S
+            reason[stale], power[stale] = Reason.EEG_STALE, np.nan
+        if self._paused:
+            reason[:] = Reason.PAUSED
+        self._ticks += len(t)
+        return Ticks(self._ticks - len(t), t, speed, power, reason, self.schedule.blocks_at(t))
+
+
+def _account(source: Eeg | Motion, also_dropped: int, origin: float) -> dict[str, Any]:
+    return {
+        "stream": source.name,
+        "samples": source.samples,
+        "dropped_samples": source.clock.dropped + also_dropped,
+        "clock_resets": source.clock.resets,
+        "gaps": [
+            {"start_s": round(start - origin, 3), "seconds": round(end - start, 3)}
+            for start, end in source.gaps
+        ],
+    }

@@ -1,0 +1,206 @@
+"""Six-fold modulation of theta power by heading, tracked from regression sums as the data arrive."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .errors import require
+from .frames import Frames
+from .measure import Measure, Scope
+from .segments import Segments
+from .state import Portable
+from .surrogates import NullSettings, Watch, rank_p, signs, standard_score
+from .wavelets import Probe
+
+FOLDS = (4, 5, 6, 7, 8)
+NUISANCE_FOLDS = (1, 2, 4)
+SEGMENT_S = 8.0
+PAUSE_S = 1.0
+FIRST_FIT_S = 8.0  # of walking, before the nuisance terms are trusted enough to score a segment
+FEWEST_SEGMENTS = 6
+RIDGE_S = 2.0
+
+_HARMONICS = sorted({*FOLDS, *NUISANCE_FOLDS})
+_SIX = FOLDS.index(6)
+_POWER = -1  # the regressors are 1, speed, a cosine and a sine for each harmonic, and log power
+
+
+def _columns(fold: int) -> list[int]:
+    first = 2 + 2 * _HARMONICS.index(fold)
+    return [first, first + 1]
+
+
+@dataclass(frozen=True)
+class HexSettings(Portable):
+    hz: float = 7.5
+    cycles: float = 6.0
+    null: NullSettings = field(default_factory=lambda: NullSettings(surrogates=999))
+    published: bool = True
+    band_hz: tuple[float, float] = (6.0, 9.0)
+    channels: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require(
+            2 <= self.hz <= 100 and 3 <= self.cycles <= 12, "hz must lie in 2 to 100, and cycles in 3 to 12"
+        )
+        require(1 <= self.band_hz[0] < self.band_hz[1], "band_hz must be [low, high], from 1 Hz up")
+
+    @property
+    def probe(self) -> Probe:
+        return Probe("power", self.hz, cycles=self.cycles)
+
+
+class Scores(Portable):
+    """Each fold's complex score, totalled over even and over odd segments, for the data and each surrogate."""
+
+    def __init__(self, null: NullSettings, half_life_s: float = 0.0) -> None:
+        self._null, self._half_life_s = null, half_life_s
+        self._totals = np.zeros((2, len(FOLDS), null.surrogates + 1), complex)
+        self._grams = np.zeros((2, 3, 3))  # of the six-fold cosine, sine and power, less the nuisance terms
+        self._samples = 0.0
+        self._segments = 0
+        self._time = np.nan
+
+    def add(self, grams: np.ndarray, samples: int, time: float) -> None:
+        if self._half_life_s and self._segments:
+            kept = 0.5 ** ((time - self._time) / self._half_life_s)
+            self._totals, self._grams, self._samples = (
+                self._totals * kept,
+                self._grams * kept,
+                self._samples * kept,
+            )
+        half = self._segments % 2
+        self._totals[half] += (grams[:, 0, 2] + 1j * grams[:, 1, 2])[:, None] * signs(
+            self._null, self._segments
+        )
+        self._grams[half] += grams[_SIX]
+        self._samples += samples
+        self._segments += 1
+        self._time = time
+
+    def series(self, fold: int = 6) -> np.ndarray | None:
+        """How well the two halves agree on an orientation: the data, then each surrogate."""
+        even, odd = self._totals[:, FOLDS.index(fold)]
+        return (even * odd.conj()).real if self._segments >= FEWEST_SEGMENTS and even[0] else None
+
+    def z(self, fold: int = 6, of: int = 0) -> float:
+        # Under the null the statistic has Laplace's long tails; this is the normal score of the same chance.
+        score = standard_score(self.series(fold), of)
+        return float(-np.sign(score) * scipy.special.ndtri_exp(np.log(0.5) - np.sqrt(2) * abs(score)))
+
+    def orientation_deg(self) -> float:
+        if self.series() is None:
+            return np.nan
+        cosine, sine = _fit(self._grams.sum(axis=0))
+        return float(np.degrees(np.arctan2(sine, cosine)) / 6 % 60)
+
+    def beta(self) -> float:
+        """In SDs of log power, each half tested at the other half's orientation."""
+        if self.series() is None:
+            return np.nan
+        betas = []
+        for fitted, tested in (self._grams, self._grams[::-1]):
+            axis = _fit(fitted) / np.hypot(*_fit(fitted))
+            betas.append(axis @ tested[:2, 2] / (axis @ tested[:2, :2] @ axis))
+        return float(np.mean(betas) / np.sqrt(self._grams[:, 2, 2].sum() / self._samples))
+
+
+def _fit(gram: np.ndarray) -> np.ndarray:
+    return np.linalg.lstsq(gram[:2, :2], gram[:2, 2], rcond=1e-6)[0]
+
+
+class Hexadirectional(Measure):
+    """Adjusts for speed and for 1-, 2- and 4-fold effects, which an ordinary room brings with it."""
+
+    name = "hex"
+    table = "hex"
+    Settings = HexSettings
+    node = "hex"
+    outputs = (
+        *("hex_z", "hex_p", "hex_beta", "hex_orientation_deg", "grid_found", "hex_z_surrogate"),
+        *(f"fold_{fold}_z" for fold in FOLDS),
+    )
+
+    def __init__(self, settings: HexSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        self._probe = settings.probe
+        self._segments = Segments(5, SEGMENT_S, PAUSE_S)
+        self._earlier = np.zeros((3 + 2 * len(_HARMONICS),) * 2)
+        self._earlier_s = 0.0
+        self._start = np.nan
+        self._whole = Scores(settings.null)
+        self._recent = Scores(settings.null, scope.half_life_s) if scope.half_life_s else None
+        self._watch = Watch(settings.null, scope.seconds)
+
+    @classmethod
+    def probes(cls, settings: HexSettings, tables: dict[str, Any]) -> list[Probe]:
+        return [settings.probe]
+
+    def push(self, frames: Frames) -> None:
+        power = frames[self._probe]
+        used = frames.walking & (power > 0)
+        columns = (frames.t, frames.dt, frames.speed, frames.heading, power)
+        for segment in self._segments.push(np.array([column[used] for column in columns]), frames.t[-1]):
+            self._add(*segment)
+
+    def flush(self) -> None:
+        for segment in self._segments.push(np.empty((5, 0)), np.inf):
+            self._add(*segment)
+
+    def read(self) -> dict[str, float]:
+        scores = self._recent or self._whole
+        values = [scores.z(), rank_p(scores.series()), scores.beta(), scores.orientation_deg()]
+        values += [float(self._watch.found), scores.z(of=1), *map(scores.z, FOLDS)]
+        return dict(zip(self.outputs, values, strict=True))
+
+    def summary(self) -> dict[str, Any]:
+        scores = self._whole
+        return {
+            "hex": {
+                "beta": scores.beta(),
+                "z": scores.z(),
+                "p": rank_p(scores.series()),
+                "orientation_deg": scores.orientation_deg(),
+                "folds": {str(fold): scores.z(fold) for fold in FOLDS},
+                "found": self._watch.found,
+                "found_after_s": self._watch.found_after_s,
+            }
+        }
+
+    def _add(
+        self, t: np.ndarray, dt: np.ndarray, speed: np.ndarray, heading: np.ndarray, power: np.ndarray
+    ) -> None:
+        waves = [wave(fold * heading) for fold in _HARMONICS for wave in (np.cos, np.sin)]
+        regressors = np.array([np.ones(len(t)), speed, *waves, np.log(power)])
+        gram = regressors @ regressors.T
+        if np.isnan(self._start):
+            self._start = float(t[0])
+        if self._earlier_s >= FIRST_FIT_S:
+            grams = np.array([self._without_nuisance(gram, fold) for fold in FOLDS])
+            for scores in filter(None, (self._whole, self._recent)):
+                scores.add(grams, len(t), float(t[-1]))
+            if self._watch.is_due(t[-1] - self._start):
+                self._watch.look(self._whole.series(), t[-1] - self._start)
+        self._earlier += gram
+        self._earlier_s += float(dt.sum())
+
+    def _without_nuisance(self, gram: np.ndarray, fold: int) -> np.ndarray:
+        """The Gram matrix of the fold's cosine, sine and power, with the nuisance terms regressed out.
+
+        Their coefficients come from earlier segments only: fitted on the scored one too, the test is too lax.
+        """
+        nuisance = [
+            0,
+            1,
+            *(column for other in NUISANCE_FOLDS if other != fold for column in _columns(other)),
+        ]
+        wanted = [*_columns(fold), _POWER]
+        ridge = (
+            RIDGE_S * self._earlier[0, 0] / self._earlier_s * np.diag([0, 0.05, *[0.5] * (len(nuisance) - 2)])
+        )
+        residual = np.zeros((len(gram), 3))
+        residual[wanted] = np.eye(3)
+        earlier = self._earlier[nuisance]
+        residual[nuisance] = -np.linalg.solve(earlier[:, nuisance] + ridge, earlier[:, wanted])
+        return residual.T @ gram @ residual

@@ -1,0 +1,224 @@
+"""Map strength against a null for the very path that was walked."""
+
+import numpy as np
+
+from .displacement import MapGeometry
+from .jit import kernel
+from .segments import Segments
+from .state import Portable
+from .surrogates import NullSettings, Watch, signs
+
+SEGMENT_S = 4.0
+PAUSE_S = 0.2
+CLIP_SD = 3.0
+FEWEST_SEGMENTS = 6  # that found earlier ones to pair with; fewer leave too few ways to flip signs
+FEWEST_BINS = 10
+SMOOTHING = 0.16  # weight of each neighbouring bin, along each axis
+_SIZE_EDGES = 10.0 ** np.arange(-9, 9, 0.01)
+
+
+@kernel(fastmath={"contract"})
+def _add_products(
+    products: np.ndarray,
+    pairs: np.ndarray,
+    cells: np.ndarray,
+    weights: np.ndarray,
+    sums: np.ndarray,
+    flips: np.ndarray,
+    past_cells: np.ndarray,
+    past_weights: np.ndarray,
+    past_sums: np.ndarray,
+) -> None:
+    reach_x, reach_y = pairs.shape[0] // 2, pairs.shape[1] // 2
+    flipped = np.empty(len(flips), np.float32)
+    for p in range(len(past_cells)):
+        for k in range(len(flips)):
+            flipped[k] = past_sums[p, k] * flips[k]
+        for c in range(len(cells)):
+            step = cells[c] - past_cells[p]
+            x, y = int(step.real) + reach_x, int(step.imag) + reach_y
+            if 0 <= x < pairs.shape[0] and 0 <= y < pairs.shape[1]:
+                pairs[x, y] += weights[c] * past_weights[p]
+                series, value = products[x, y], sums[c]
+                for k in range(len(flips)):
+                    series[k] += value * flipped[k]
+
+
+@kernel(fastmath={"contract"})
+def _sum_of_squares(products: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """Σ S(Δ)² for each series, after adding S(−Δ) and smoothing. Half the plane then holds all of it."""
+    size_x, size_y, count = products.shape
+    total = np.zeros(count)
+    smooth = np.empty(count, np.float32)
+    for x in range(size_x // 2, size_x - 1):
+        for y in range(1, size_y - 1):
+            if not counted[x, y] or (x == size_x // 2 and y < size_y // 2):
+                continue
+            smooth[:] = 0
+            for i in range(x - 1, x + 2):
+                for j in range(y - 1, y + 2):
+                    weight = np.float32(
+                        (1 - 2 * SMOOTHING if i == x else SMOOTHING)
+                        * (1 - 2 * SMOOTHING if j == y else SMOOTHING)
+                    )
+                    here, mirrored = products[i, j], products[size_x - 1 - i, size_y - 1 - j]
+                    for k in range(count):
+                        smooth[k] += weight * (here[k] + mirrored[k])
+            for k in range(count):
+                total[k] += smooth[k] * smooth[k]
+    return total
+
+
+class Products(Portable):
+    """For the data and each surrogate: the past's Σw in each cell, and the sum S(Δ) of w1·w2."""
+
+    def __init__(self, geometry: MapGeometry, null: NullSettings, half_life_s: float = 0.0) -> None:
+        self._geometry, self._null, self._half_life_s = geometry, null, half_life_s
+        self._reach = round(geometry.reach_m / geometry.bin_m)
+        self._products = np.zeros((1, 1, null.surrogates + 1), np.float32)
+        self._pairs = np.zeros((1, 1))
+        self._cells = np.empty(0, complex)  # x + iy, sorted
+        self._weights = np.empty(0)
+        self._sums = np.empty((0, null.surrogates + 1), np.float32)
+        self._waiting: list[tuple[float, np.ndarray, np.ndarray, np.ndarray]] = []
+        self._segments = 0
+        self._paired = 0
+        self._time = np.nan
+        self._series: np.ndarray | None = None
+
+    def add(self, t: np.ndarray, xy: np.ndarray, w: np.ndarray) -> None:
+        """One segment. It is paired with the segments that ended at least the lag before it began."""
+        while self._waiting and self._waiting[0][0] <= t[0] - self._geometry.lag_s + 1e-6:
+            self._retire(*self._waiting.pop(0)[1:])
+        if self._half_life_s and self._paired:
+            self._products *= np.float32(0.5 ** ((t[-1] - self._time) / self._half_life_s))
+        self._time = float(t[-1])
+        cells, weights, sums = self._spread(xy, w)
+        flips = signs(self._null, self._segments)
+        self._segments += 1
+        if len(self._cells):
+            self._make_room(cells)
+            _add_products(
+                self._products,
+                self._pairs,
+                cells,
+                weights,
+                sums,
+                flips,
+                self._cells,
+                self._weights,
+                self._sums,
+            )
+            self._paired += 1
+            self._series = None
+        self._waiting.append((self._time, cells, weights, sums[:, None] * flips))
+
+    def series(self) -> np.ndarray | None:
+        """log T for the data, then each surrogate; None with too little data."""
+        if self._series is None and self._paired >= FEWEST_SEGMENTS:
+            counted = self._counted()
+            total = _sum_of_squares(self._products, counted)
+            if counted.sum() >= FEWEST_BINS and total.min() > 0:
+                self._series = np.log(total)
+        return self._series
+
+    def pattern(self) -> np.ndarray:
+        """The data's map in units of its noise, NaN outside the counted bins."""
+        products, pairs = self._products[..., 0], self._pairs
+        return (products + products[::-1, ::-1]) / np.sqrt(
+            np.where(self._counted(), pairs + pairs[::-1, ::-1], np.nan)
+        )
+
+    def _counted(self) -> np.ndarray:
+        return self._pairs + self._pairs[::-1, ::-1] >= self._geometry.min_pairs
+
+    def _spread(self, xy: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each sample is shared among the four cells round it.
+
+        Put whole into one cell, theta's own cycles alias into the map's wavelengths and drown a weak map.
+        """
+        corner, part = np.divmod(xy / self._geometry.bin_m, 1)
+        share_x, share_y = (np.array([1 - along, along]) for along in part)
+        shares = share_x[:, None] * share_y
+        cells, slot = np.unique(
+            corner[0] + 1j * corner[1] + np.array([[[0], [1j]], [[1], [1 + 1j]]]), return_inverse=True
+        )
+        slot = slot.ravel()
+        return (
+            cells,
+            np.bincount(slot, shares.ravel()),
+            np.bincount(slot, (shares * w).ravel()).astype(np.float32),
+        )
+
+    def _retire(self, cells: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+        new = cells[~np.isin(cells, self._cells, assume_unique=True)]
+        if len(new):
+            at = np.searchsorted(self._cells, new)
+            self._cells = np.insert(self._cells, at, new)
+            self._weights, self._sums = np.insert(self._weights, at, 0), np.insert(self._sums, at, 0, axis=0)
+        at = np.searchsorted(self._cells, cells)
+        self._weights[at] += weights
+        self._sums[at] += sums
+
+    def _make_room(self, cells: np.ndarray) -> None:
+        axes = ((cells.real, self._cells.real), (cells.imag, self._cells.imag))
+        furthest = np.array([np.maximum(new.max() - past, past - new.min()) for new, past in axes])
+        width = np.array([[np.ptp(new)] for new, _ in axes])
+        in_reach = (furthest - width <= self._reach).all(axis=0)
+        needed = np.minimum(furthest[:, in_reach].max(axis=1, initial=0) + 1, self._reach).astype(int)
+        extra = np.maximum(needed - np.array(self._pairs.shape) // 2, 0)
+        if extra.any():
+            margins = [(n, n) for n in extra]
+            self._pairs, self._products = (
+                np.pad(self._pairs, margins),
+                np.pad(self._products, [*margins, (0, 0)]),
+            )
+
+
+class MapNull(Portable):
+    """Takes walking samples, and tests their map against surrogates that flip each segment's sign.
+
+    `recent` forgets with the half-life, if there is one. `watch` follows the whole.
+    """
+
+    def __init__(
+        self, geometry: MapGeometry, null: NullSettings, seconds: float = 0, half_life_s: float = 0
+    ) -> None:
+        self.whole = Products(geometry, null)
+        self.recent = Products(geometry, null, half_life_s) if half_life_s else None
+        self.watch = Watch(null, seconds)
+        self._segments = Segments(4, SEGMENT_S, PAUSE_S)
+        self._sizes = np.zeros(len(_SIZE_EDGES) + 1)
+        self._total, self._count = 0.0, 0
+        self._start = np.nan
+
+    def push(self, t: np.ndarray, xy: np.ndarray, w: np.ndarray, now: float) -> None:
+        """Finite samples. No later one will be older than `now`."""
+        if len(t) and np.isnan(self._start):
+            self._start = float(t[0])
+        for segment in self._segments.push(np.vstack((t, xy.T, w)), now):
+            self._add(segment[0], segment[1:3], segment[3])
+
+    def flush(self) -> None:
+        self.push(np.empty(0), np.empty((0, 2)), np.empty(0), np.inf)
+
+    def _add(self, t: np.ndarray, xy: np.ndarray, w: np.ndarray) -> None:
+        # The median size of w, from a histogram, is blind to signs, so it is the same for every surrogate.
+        self._sizes += np.bincount(
+            np.searchsorted(_SIZE_EDGES, np.abs(w[w != 0])), minlength=len(self._sizes)
+        )
+        below = np.cumsum(self._sizes)
+        middle = int(np.searchsorted(below, below[-1] / 2))
+        within = (below[middle] - below[-1] / 2) / max(self._sizes[middle], 1)
+        robust_sd = 1.4826 * _SIZE_EDGES[0] * 10 ** (0.01 * (middle - within))
+        w = np.clip(w / robust_sd, -CLIP_SD, CLIP_SD)
+        # An offset that comes with walking is no map, yet no surrogate would keep it. Taking off the mean of
+        # earlier segments only leaves the segments uncorrelated.
+        offset = self._total / max(self._count, len(w))
+        self._total, self._count = self._total + float(w.sum()), self._count + len(w)
+        w = w - offset
+        self.whole.add(t, xy, w)
+        if self.recent:
+            self.recent.add(t, xy, w)
+        if self.watch.is_due(t[-1] - self._start):
+            self.watch.look(self.whole.series(), t[-1] - self._start)

@@ -1,0 +1,122 @@
+"""The blocks of an experiment, and the markers and commands that move it on."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .chunks import TIME_SLACK
+from .errors import listing, require
+from .state import Portable
+
+COMMAND_PREFIX = "thetamap:"
+COMMANDS = ("next", "pause", "resume", "note", "stop")
+LONGEST_COMMAND = 2000
+
+
+def parse_command(text: str) -> tuple[str, str]:
+    """The command's word, and the whole command as it is recorded. Only a note has more than its word."""
+    word, _, rest = text.strip().removeprefix(COMMAND_PREFIX).partition(" ")
+    require(len(text) <= LONGEST_COMMAND, f"A command can be {LONGEST_COMMAND:,} characters long at most.")
+    require(word in COMMANDS, f"'{word}' is not a command. The commands are {listing(COMMANDS)}.")
+    require(bool(rest.strip()) == (word == "note"), "A note needs its text, and no other command takes any.")
+    return word, f"{word} {rest.strip()}".strip()
+
+
+@dataclass(frozen=True)
+class Block(Portable):
+    """It ends after `seconds`, at `until_marker`, or at the command `next`, whichever comes first."""
+
+    kind: Literal["baseline", "explore", "feedback", "rest"]
+    name: str = ""
+    seconds: float = 0.0
+    until_marker: str = ""
+    maps: Literal["reset", "carry"] = "reset"
+
+    def __post_init__(self) -> None:
+        require(self.seconds >= 0, "seconds cannot be negative")
+
+
+@dataclass(frozen=True)
+class ProtocolSettings(Portable):
+    """With a `start_marker`, the first block waits for it or for the command `next`."""
+
+    blocks: tuple[Block, ...] = ()
+    start_marker: str = ""
+
+    def __post_init__(self) -> None:
+        require(self.blocks or not self.start_marker, "start_marker needs at least one block")
+
+    def block(self, number: int) -> Block | None:
+        return self.blocks[number - 1] if number else None
+
+    def label(self, number: int) -> str:
+        block = self.block(number)
+        return (block.name or block.kind) if block else ""
+
+    def starts_afresh(self, number: int) -> bool:
+        block = self.block(number)
+        return block is not None and block.maps == "reset" and block.kind != "rest"
+
+    def planned_seconds(self, number: int) -> float:
+        """How long the maps that start with this block will collect data; 0 if that is open."""
+        stop = next((n for n in range(number + 1, len(self.blocks) + 1) if self.starts_afresh(n)), None)
+        blocks = [block for block in self.blocks[number - 1 : stop and stop - 1] if block.kind != "rest"]
+        return sum(block.seconds for block in blocks) if all(block.seconds for block in blocks) else 0.0
+
+
+class Schedule(Portable):
+    """When each block began. Blocks are numbered from 1; 0 is before the first and after the last."""
+
+    def __init__(self, settings: ProtocolSettings) -> None:
+        self.settings = settings
+        self._origin = np.nan
+        self._cues: list[tuple[float, str]] = []
+        self._starts: list[float] = []
+
+    def begin(self, time: float) -> None:
+        if np.isnan(self._origin):
+            self._origin = time
+            self._plan()
+
+    def cue(self, time: float, marker: str) -> None:
+        """Cues may come in any order, from any stream."""
+        settings = self.settings
+        awaited = {COMMAND_PREFIX + "next", settings.start_marker, *(b.until_marker for b in settings.blocks)}
+        if marker and marker in awaited:
+            self._cues = sorted([*self._cues, (time, marker)])
+            self._plan()
+
+    def blocks_at(self, t: np.ndarray) -> np.ndarray:
+        number = np.searchsorted(self._starts, t + TIME_SLACK)
+        return np.where(number > len(self.settings.blocks), 0, number).astype(np.int16)
+
+    def spans(self, now: float) -> list[tuple[float, float]]:
+        """The start and end of each block that has begun."""
+        starts = [start for start in self._starts if start <= now]
+        return list(zip(starts, [*starts[1:], now], strict=False))[: len(self.settings.blocks)]
+
+    def _plan(self) -> None:
+        if np.isnan(self._origin) or not self.settings.blocks:
+            return
+        cues = list(self._cues)
+        start = (
+            self._take_cue(cues, self.settings.start_marker, np.inf)
+            if self.settings.start_marker
+            else -np.inf
+        )
+        self._starts = []
+        for block in (*self.settings.blocks, None):
+            if start == np.inf:
+                return
+            self._starts.append(start := max(start, self._origin))
+            if block:
+                start = self._take_cue(cues, block.until_marker, start + (block.seconds or np.inf))
+
+    @staticmethod
+    def _take_cue(cues: list[tuple[float, str]], marker: str, deadline: float) -> float:
+        while cues and cues[0][0] < deadline:
+            time, text = cues.pop(0)
+            if text in (marker, COMMAND_PREFIX + "next"):
+                return time
+        return deadline

@@ -1,0 +1,157 @@
+"""The spatial theta autocorrelation map (STAcc): the paper's map, its test, and the samples behind both."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from .artefacts import Fault
+from .displacement import DisplacementMap, MapGeometry, RunningMap, displacement_map
+from .errors import require
+from .frames import Frames
+from .map_null import MapNull
+from .measure import Measure, Scope
+from .state import Portable
+from .surrogates import NullSettings, rank_p, standard_score
+from .wavelets import Probe
+
+__all__ = ["DisplacementMap", "MapGeometry", "displacement_map"]
+
+
+@dataclass(frozen=True)
+class StaccSettings(Portable):
+    hz: float = 6.0
+    wavelet: Literal["haar", "morlet"] = "haar"
+    average_s: float = 0.01
+    map: MapGeometry = field(default_factory=MapGeometry)
+    null: NullSettings = field(default_factory=NullSettings)
+
+    def __post_init__(self) -> None:
+        require(1 <= self.hz <= 100, "hz must lie between 1 and 100")
+        require(0 <= self.average_s <= 0.1, "average_s must lie between 0 and 0.1")
+
+    @property
+    def probe(self) -> Probe:
+        return Probe(self.wavelet, self.hz, average_s=self.average_s)
+
+
+def walking_samples(frames: Frames, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    used = frames.walking & np.isfinite(w)
+    return frames.t[used], frames.xy[used], w[used]
+
+
+class _OnCoefficient(Measure):
+    table = "stacc"
+    Settings = StaccSettings
+
+    def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        self._probe = settings.probe
+
+    @classmethod
+    def probes(cls, settings: StaccSettings, tables: dict[str, Any]) -> list[Probe]:
+        return [settings.probe]
+
+
+class StaccMap(_OnCoefficient):
+    """The 1 cm map and its raw strength. It has a node to itself, as a refresh takes tens of milliseconds."""
+
+    name = "map"
+    node = "map"
+    outputs = ("map_strength",)
+    refresh_s = 0.8
+    checkpoints = False
+
+    def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        super().__init__(settings, scope, tables)
+        self.running = RunningMap(settings.map)
+
+    def push(self, frames: Frames) -> None:
+        self.running.push(*walking_samples(frames, frames[self._probe]))
+
+    def read(self) -> dict[str, float]:
+        return {"map_strength": self.running.read().strength}
+
+    def summary(self) -> dict[str, Any]:
+        result = self.running.read()
+        return {"stacc": {"strength": result.strength, "bins": int(np.isfinite(result.map).sum())}}
+
+    def arrays(self) -> dict[str, dict[str, np.ndarray]]:
+        return {"stacc": dict(vars(self.running.read()))}
+
+
+class StaccTest(_OnCoefficient):
+    """Raw strength mostly tells how little of the room has been covered. This is what can drive feedback."""
+
+    name = "stacc"
+    node = "stacc"
+    outputs = ("map_z", "map_p", "map_found", "map_z_surrogate")
+
+    def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        super().__init__(settings, scope, tables)
+        self.null = MapNull(settings.map, settings.null, scope.seconds, scope.half_life_s)
+
+    def push(self, frames: Frames) -> None:
+        self.null.push(*walking_samples(frames, frames[self._probe]), now=frames.t[-1])
+
+    def flush(self) -> None:
+        self.null.flush()
+
+    def read(self) -> dict[str, float]:
+        series = (self.null.recent or self.null.whole).series()
+        values = (
+            standard_score(series),
+            rank_p(series),
+            float(self.null.watch.found),
+            standard_score(series, of=1),
+        )
+        return dict(zip(self.outputs, values, strict=True))
+
+    def summary(self) -> dict[str, Any]:
+        series, watch = self.null.whole.series(), self.null.watch
+        test = {"z": standard_score(series), "p": rank_p(series)}
+        return {"stacc": {**test, "found": watch.found, "found_after_s": watch.found_after_s}}
+
+
+class Walking(_OnCoefficient):
+    """How much walking entered the map, and why the rest did not."""
+
+    name = "walking"
+    node = "stacc"
+    outputs = ("walking_s", "rejected_share", "tracking_lost_share")
+
+    def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        super().__init__(settings, scope, tables)
+        self._used = 0
+        self._used_ns = 0  # whole numbers add up the same in any order
+        self._rejected = np.zeros(len(Fault), np.int64)
+        self._frames = 0
+        self._lost = 0
+
+    def push(self, frames: Frames) -> None:
+        used = frames.walking & np.isfinite(frames[self._probe])
+        self._used += int(used.sum())
+        self._used_ns += int(np.rint(frames.dt[used] * 1e9).sum())
+        faults = frames.fault[frames.walking & ~used]
+        # A wavelet longer than the margin also loses the frames beside a fault; those count as missing.
+        self._rejected += np.bincount(np.where(faults, faults, Fault.MISSING), minlength=len(Fault))
+        self._frames += len(frames)
+        self._lost += int(np.isnan(frames.speed).sum())
+
+    def read(self) -> dict[str, float]:
+        walked = self._used + int(self._rejected.sum())
+        return {
+            "walking_s": self._used_ns / 1e9,
+            "rejected_share": 1 - self._used / walked if walked else np.nan,
+            "tracking_lost_share": self._lost / self._frames if self._frames else np.nan,
+        }
+
+    def summary(self) -> dict[str, Any]:
+        now = self.read()
+        return {
+            "walking": {"samples": self._used, "seconds": round(now["walking_s"], 3)},
+            "rejected": {
+                "share": now["rejected_share"],
+                "samples": {fault.name.lower(): int(self._rejected[fault]) for fault in Fault if fault},
+                "tracking_lost_share": now["tracking_lost_share"],
+            },
+        }

@@ -1,0 +1,142 @@
+"""Haar, Morlet and band kernels, and a bank that evaluates them at the times of motion frames."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .chunks import TIME_SLACK
+from .jit import kernel
+from .state import Portable
+
+MORLET_SIGMAS = 5
+
+
+@dataclass(frozen=True)
+class Probe(Portable):
+    """A value that a measure wants from the EEG at each motion frame.
+
+    `channel` is "main", "eog", "neighbour" or a label. `haar` and `morlet` (the real part) are signed
+    coefficients, averaged over `average_s`; `power` is Morlet power; `band` is Hilbert power of a
+    zero-phase band-pass from `hz` to `high_hz`.
+    """
+
+    kind: Literal["haar", "morlet", "power", "band"]
+    hz: float
+    channel: str = "main"
+    high_hz: float = 0.0
+    cycles: float = 6.0
+    average_s: float = 0.01
+
+    @property
+    def key(self) -> str:
+        return f"{self.channel}/{self.kind}/{self.hz:g}/{self.high_hz:g}/{self.cycles:g}/{self.average_s:g}"
+
+    @property
+    def delay_s(self) -> float:
+        """Half the kernel's length: how long after a moment its value can be known."""
+        if self.kind == "haar":
+            return 0.5 / self.hz
+        if self.kind == "band":
+            return 1.5 / self.hz
+        return MORLET_SIGMAS * self.cycles / (2 * np.pi * self.hz)
+
+    @property
+    def core_s(self) -> float:
+        """The half-width that holds nearly all of the kernel's weight."""
+        return self.delay_s if self.kind == "haar" else self.delay_s / 2
+
+    def taps(self, rate: float) -> np.ndarray:
+        if self.kind == "haar":
+            return haar(self.hz, rate)
+        if self.kind == "band":
+            return analytic_band(self.hz, self.high_hz, rate, self.delay_s)
+        taps = morlet(self.hz, rate, self.cycles)
+        return taps.real if self.kind == "morlet" else taps
+
+
+# Taps are in time order: the output is their dot product with the window, oldest sample first.
+
+
+def haar(hz: float, rate: float) -> np.ndarray:
+    half = max(round(rate / (2 * hz)), 1)
+    return np.repeat([-1 / half, 1 / half], half)
+
+
+def morlet(hz: float, rate: float, cycles: float = 6.0) -> np.ndarray:
+    """Zero-mean, and scaled so that a sine at `hz` gives its amplitude."""
+    sigma = cycles / (2 * np.pi * hz)
+    half = int(np.ceil(MORLET_SIGMAS * sigma * rate)) - 1
+    t = np.arange(-half, half + 1) / rate
+    bell = np.exp(-0.5 * (t / sigma) ** 2)
+    return 2 * bell * (np.exp(-2j * np.pi * hz * t) - np.exp(-0.5 * cycles**2)) / bell.sum()
+
+
+def analytic_band(low: float, high: float, rate: float, half_length_s: float) -> np.ndarray:
+    """A band-pass and its Hilbert transform in one Hamming-windowed kernel."""
+    half = int(half_length_s * rate)
+    t = np.arange(-half, half + 1) / rate
+    low_pass = np.sinc((high - low) * t) * np.hamming(len(t))
+    return 2 * low_pass * np.exp(-1j * np.pi * (low + high) * t) / low_pass.sum()
+
+
+def short_delay_band(low: float, high: float, rate: float, delay_s: float) -> np.ndarray:
+    """Smetanin's cFIR: the least-squares fit to a one-sided band-pass that lags by `delay_s`.
+
+    On an even frequency grid the fit is the ideal response's inverse transform, cut to the taps there are.
+    """
+    lag = np.arange(int((delay_s + 0.4) * rate))[::-1] / rate
+    taps = np.sinc((high - low) * (lag - delay_s)) * np.exp(1j * np.pi * (low + high) * (lag - delay_s))
+    taps -= taps.mean()  # slow drift is far larger than theta, and must not leak in
+    return 2 * taps / abs(taps @ np.exp(-1j * np.pi * (low + high) * lag))
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _windows_around(
+    t: np.ndarray,
+    run: np.ndarray,
+    x: np.ndarray,
+    taps: np.ndarray,
+    times: np.ndarray,
+    half_average: float,
+    period: float,
+) -> np.ndarray:
+    """For each time and each row of taps, the mean output of the windows centred within `half_average`."""
+    length = taps.shape[1]
+    before, after = (length - 1) // 2, length // 2
+    shift = (after - before) * period / 2  # an even kernel's centre lies between two samples
+    out = np.full((len(taps), len(times)), np.nan)
+    for f in range(len(times)):
+        at = times[f] - shift
+        first = np.searchsorted(t, at - half_average - TIME_SLACK)
+        stop = np.searchsorted(t, at + half_average + TIME_SLACK)
+        if first == stop:
+            first = np.searchsorted(t, at - period / 2 - TIME_SLACK)
+            stop = first + 1
+        if first < before or stop + after > len(t) or run[first - before] != run[stop - 1 + after]:
+            continue
+        if t[first] > at + half_average + period:
+            continue
+        for row in range(len(taps)):
+            total = 0.0
+            for centre in range(first, stop):
+                window, weights = x[centre - before : centre + after + 1], taps[row]
+                for i in range(length):
+                    total += window[i] * weights[i]
+            out[row, f] = total / (stop - first)
+    return out
+
+
+class Kernel(Portable):
+    """Taps that are evaluated only where a value is needed, which at 120 frames a second is cheap."""
+
+    def __init__(self, taps: np.ndarray, rate: float, average_s: float = 0.0) -> None:
+        self._taps = np.array([taps.real, taps.imag] if np.iscomplexobj(taps) else [taps])
+        self._period = 1 / rate
+        self._half_average = average_s / 2
+        self.half_length_s = (len(taps) - 1) / (2 * rate)
+
+    def at(self, times: np.ndarray, t: np.ndarray, run: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Outputs centred on `times`, from samples `x` at `t`. NaN where a window leaves its `run`."""
+        out = _windows_around(t, run, x, self._taps, times, self._half_average, self._period)
+        return out[0] if len(out) == 1 else out[0] + 1j * out[1]
