@@ -1,0 +1,239 @@
+"""A synthetic participant: EEG and head position with a map and a six-fold effect of known size."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import signal
+
+from ..stream.chunks import Channel, StreamInfo
+from ..stream.errors import require
+from ..stream.filters import high_pass
+from ..stream.montage import CAPS, EegSettings
+from ..stream.wavelets import haar
+from .formats.recording import Piece, Recording, Track
+from .walk import HEAD_HEIGHT_M, ROOM_M, Walk
+
+EXTERNAL = ["M1", "M2", "VEOG", "VEOGL", "HEOGL", "HEOGR", "EMGL", "EMGR"]
+# Fewer channels are taken from the front of this list.
+LABELS = list(dict.fromkeys(["Pz", "M1", "M2", "VEOG", "POz", *CAPS["biosemi64"].split(), *EXTERNAL]))
+PARIETAL_GAIN = {"Pz": 1.0, "POz": 0.7, "CPz": 0.7, "P1": 0.7, "P2": 0.7, "P3": 0.4, "P4": 0.4, "Cz": 0.3}
+BLINK_GAIN = {
+    "VEOG": 1.0,
+    "VEOGL": -0.5,
+    "Fp1": 0.7,
+    "Fpz": 0.7,
+    "Fp2": 0.7,
+    "AFz": 0.4,
+    "Fz": 0.25,
+    "Pz": 0.06,
+}
+BACKGROUND_UV = 10.0
+THETA_UV = 6.0
+THETA_BAND_HZ = (6.0, 9.0)
+BLINK_UV = 200.0
+BLINK_S = 0.3
+LEAK_S = 2.0
+WAVELENGTHS_M = (0.35, 0.9)
+TRACKER_NOISE_M = 0.0003
+STEP_S = 0.25
+
+
+class Path(Protocol):
+    def at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What is planted.
+
+    `map_share` is the share of the 6 Hz Haar coefficient's variance that position sets during walking.
+    Theta's amplitude is scaled by 1 + `speed_gain` · speed, and by 1 + `hex_depth` · cos(`fold` · (heading −
+    orientation)) while walking.
+    """
+
+    seed: int = 0
+    map_share: float = 0.1
+    map_waves: int = 3
+    hex_depth: float = 0.3
+    orientation_deg: float = 20.0
+    fold: int = 6
+    speed_gain: float = 0.5
+    blinks_per_minute: float = 10.0
+    channels: int = 72
+    eeg_rate: float = 1024.0
+    motion_rate: float = 120.0
+
+    def __post_init__(self) -> None:
+        require(self.seed >= 0, "The seed cannot be negative.")
+        require(0 <= self.map_share <= 0.9, "The map's share of the variance must lie between 0 and 0.9.")
+        require(0 <= self.hex_depth <= 1, "The six-fold effect must lie between 0 and 1.")
+        require(0 <= self.blinks_per_minute <= 120, "Blinks per minute must lie between 0 and 120.")
+        require(1 <= self.channels <= 1024, "The number of channels must lie between 1 and 1,024.")
+        require(100 <= self.eeg_rate <= 16384, "The EEG rate must lie between 100 and 16,384 Hz.")
+        require(15 <= self.motion_rate <= 2000, "The motion rate must lie between 15 and 2,000 Hz.")
+
+    @property
+    def labels(self) -> list[str]:
+        return [*LABELS, *(f"E{n + 1}" for n in range(len(LABELS), self.channels))][: self.channels]
+
+    def streams(self, prefix: str = "Synthetic") -> list[StreamInfo]:
+        """EEG, motion and markers."""
+        kinds = ["EOG" if "EOG" in label else "EMG" if "EMG" in label else "EEG" for label in self.labels]
+        eeg = tuple(
+            Channel(label, kind, "microvolts") for label, kind in zip(self.labels, kinds, strict=True)
+        )
+        head = tuple(Channel(f"Head_{axis}", f"Position{axis}", "meters") for axis in "XYZ")
+        return [
+            StreamInfo(f"{prefix}-EEG", "EEG", self.eeg_rate, eeg),
+            StreamInfo(f"{prefix}-Motion", "Mocap", self.motion_rate, head, up_axis="z", handedness="right"),
+            StreamInfo(f"{prefix}-Markers", "Markers", 0.0, (Channel("Marker"),), "string"),
+        ]
+
+
+class _Filter:
+    """Second-order sections along the first axis, keeping their state between steps."""
+
+    def __init__(self, sections: np.ndarray, columns: int, unit_variance: bool = False) -> None:
+        self._sections = sections
+        self._state = np.zeros((len(sections), 2, columns))
+        self._gain = (
+            1 / np.linalg.norm(signal.sosfilt(sections, signal.unit_impulse(2**16))) if unit_variance else 1
+        )
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        y, self._state = signal.sosfilt(self._sections, x, axis=0, zi=self._state)
+        return y * self._gain
+
+
+def _pink(rate: float) -> np.ndarray:
+    """Poles and zeros that alternate on a log scale give a power spectrum close to 1/f above 0.5 Hz."""
+    poles = 0.5 * 4.0 ** np.arange(np.ceil(np.log(rate / 2) / np.log(4)))
+    return signal.zpk2sos(np.exp(-2 * np.pi * 2 * poles / rate), np.exp(-2 * np.pi * poles / rate), 1)
+
+
+class Participant:
+    """Makes the streams step by step. `map_gain` scales the planted map and may change between steps."""
+
+    def __init__(self, truth: Truth, path: Path | None = None) -> None:
+        self.truth = truth
+        self.path = path or Walk(truth.seed)
+        self.time = 0.0
+        self.map_gain = 1.0
+        rate, labels = truth.eeg_rate, truth.labels
+        self._noise, self._rhythm, self._eyes, self._tracker, waves = (
+            np.random.default_rng([truth.seed, part]) for part in range(2, 7)
+        )
+        angle = np.pi * (np.arange(truth.map_waves) + waves.uniform(size=truth.map_waves)) / truth.map_waves
+        wave_number = 2 * np.pi / waves.uniform(*WAVELENGTHS_M, truth.map_waves)
+        self._waves = wave_number * np.array([np.cos(angle), np.sin(angle)])
+        self._phases = waves.uniform(0, 2 * np.pi, truth.map_waves)
+        self._background = _Filter(_pink(rate), truth.channels, unit_variance=True)
+        self._theta = _Filter(signal.butter(2, THETA_BAND_HZ, "bandpass", fs=rate, output="sos"), 1, True)
+        self._integral = _Filter(np.array([[1 / rate, 0, 0, 1, -np.exp(-1 / (LEAK_S * rate)), 0]]), 1)
+        self._background_uv = BACKGROUND_UV * np.array(
+            [0.4 if name in ("M1", "M2") else 1 for name in labels]
+        )
+        self._parietal = np.array([PARIETAL_GAIN.get(label, 0.0) for label in labels])
+        self._frontal = np.array([BLINK_GAIN.get(label, 0.0) for label in labels])
+        self._blinks = [-BLINK_S]
+        self._map_uv = self._calibrate() if truth.map_share else 0.0
+
+    def step(self, seconds: float = STEP_S) -> list[Piece]:
+        """The next stretch of EEG, motion and markers."""
+        start, self.time = self.time, self.time + seconds
+        t = self._times(start, self.truth.eeg_rate)
+        eeg = sum(self._parts(t, self._map_uv * self.map_gain))
+        eeg = eeg + BLINK_UV * self._blink_shape(t)[:, None] * self._frontal
+        frames = self._times(start, self.truth.motion_rate)
+        xy, velocity = self.path.at(frames)
+        height = HEAD_HEIGHT_M + 0.015 * np.hypot(*velocity.T) * np.sin(2 * np.pi * 1.6 * frames)
+        head = np.column_stack((xy, height)) + self._tracker.normal(0, TRACKER_NOISE_M, (len(frames), 3))
+        arrivals = [(at, n) for at, n in getattr(self.path, "arrivals", ()) if start <= at < self.time]
+        markers = np.array([f"object {n + 1}" for _, n in arrivals], object).reshape(-1, 1)
+        return [
+            (t, eeg.astype(np.float32)),
+            (frames, head.astype(np.float32)),
+            (np.array([at for at, _ in arrivals]), markers),
+        ]
+
+    def describe(self) -> dict[str, Any]:
+        waves = [
+            {
+                "wavelength_m": 2 * np.pi / np.hypot(*k),
+                "direction_deg": np.degrees(np.arctan2(k[1], k[0])),
+                "phase": p,
+            }
+            for k, p in zip(self._waves.T, self._phases, strict=True)
+        ]
+        return {"format": 1, **asdict(self.truth), "room_m": ROOM_M, "waves": waves}
+
+    def field(self, xy: np.ndarray) -> np.ndarray:
+        """The planted function of position."""
+        return np.cos(xy[:, :1] * self._waves[0] + xy[:, 1:] * self._waves[1] + self._phases).sum(axis=1)
+
+    def _times(self, start: float, rate: float) -> np.ndarray:
+        return np.arange(np.ceil(start * rate - 1e-6), np.ceil(self.time * rate - 1e-6)) / rate
+
+    def _parts(self, t: np.ndarray, map_uv: float) -> tuple[np.ndarray, np.ndarray]:
+        """The EEG without the map, and the map's part."""
+        truth = self.truth
+        xy, velocity = self.path.at(t)
+        speed, heading = np.hypot(*velocity.T), np.arctan2(velocity[:, 1], velocity[:, 0])
+        tuning = np.cos(truth.fold * (heading - np.radians(truth.orientation_deg))) * np.minimum(
+            speed / 0.2, 1
+        )
+        amplitude = THETA_UV * (1 + truth.speed_gain * speed) * (1 + truth.hex_depth * tuning)
+        theta = amplitude[:, None] * self._theta(self._rhythm.standard_normal((len(t), 1)))
+        background = (
+            self._background(self._noise.standard_normal((len(t), truth.channels))) * self._background_uv
+        )
+        # Haar differentiates, so the field's integral is what gives a coefficient that follows position.
+        planted = self._integral(map_uv * self.field(xy)[:, None]) if map_uv or self.truth.map_share else 0.0
+        return background + theta * self._parietal, planted * self._parietal
+
+    def _blink_shape(self, t: np.ndarray) -> np.ndarray:
+        shape = np.zeros(len(t))
+        if not self.truth.blinks_per_minute:
+            return shape
+        while self._blinks[-1] < t[-1]:
+            self._blinks.append(
+                self._blinks[-1]
+                + BLINK_S
+                + self._eyes.exponential(60 / self.truth.blinks_per_minute - BLINK_S)
+            )
+        self._blinks = [onset for onset in self._blinks if onset > t[0] - BLINK_S]
+        for onset in self._blinks:
+            first, stop = np.searchsorted(t, [onset, onset + BLINK_S])
+            shape[first:stop] += np.sin(np.pi * (t[first:stop] - onset) / BLINK_S) ** 2
+        return shape
+
+    def _calibrate(self) -> float:
+        """The field's gain that gives the share asked for, from a pilot walk along the same path."""
+        truth = self.truth
+        pilot = Participant(replace(truth, map_share=0.0, channels=min(truth.channels, 3)), self.path)
+        t = np.arange(0, 240, 1 / truth.eeg_rate)
+        walking = np.hypot(*self.path.at(t)[1].T) > 0.2
+        reference = np.array([1, -0.5, -0.5]) if truth.channels >= 3 else np.eye(truth.channels)[0]
+        drift, taps = high_pass(EegSettings.high_pass_hz, truth.eeg_rate, order=1), haar(6, truth.eeg_rate)
+        rest, planted = (
+            signal.oaconvolve(signal.sosfilt(drift, part @ reference), taps[::-1], "same")[walking].var()
+            for part in pilot._parts(t, 1.0)
+        )
+        return float(np.sqrt(truth.map_share / (1 - truth.map_share) * rest / planted))
+
+
+def synthesise(truth: Truth, seconds: float, path: Path | None = None) -> Iterator[list[Piece]]:
+    participant = Participant(truth, path)
+    while participant.time < seconds:
+        yield participant.step(min(600 / truth.channels, 60, seconds - participant.time))
+
+
+def synthetic_recording(truth: Truth, seconds: float, path: Path | None = None) -> Recording:
+    """All of it in memory: for a few channels or a few minutes."""
+    streams = zip(*synthesise(truth, seconds, path), strict=True)
+    joined = ((np.concatenate(part) for part in zip(*pieces, strict=True)) for pieces in streams)
+    return Recording(
+        [Track.from_arrays(info, *arrays) for info, arrays in zip(truth.streams(), joined, strict=True)]
+    )
