@@ -1,0 +1,206 @@
+"""The command line. Each command imports what it needs, so that --help comes at once."""
+
+import contextlib
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from ..stream.errors import InputError, RunFailed, require
+from . import options as o
+
+app = typer.Typer(
+    help="Closed-loop spatial theta maps from EEG and motion capture.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def demo(
+    duration: o.DemoDuration = 0.0,
+    no_browser: o.NoBrowser = False,
+    out: o.NewOut = None,
+    speed: o.Speed = 1.0,
+    config: o.Config = None,
+    seed: o.Seed = 0,
+) -> None:
+    """Run the whole loop on a synthetic participant. LSL stays on this computer."""
+    from ..sim.participant import Truth
+    from .demo import demo
+
+    require(duration >= 0, "--duration cannot be negative.")
+    require(0 < speed <= 100, "--speed must be above 0 and at most 100.")
+    out = out or _dated_folder("demo")
+    _report(demo(out, Truth(seed=seed, hex_depth=0.5), duration or math.inf, speed, config), out)
+
+
+@app.command()
+def run(
+    file: o.LaunchFile = None,
+    eeg: o.EegStream = None,
+    motion: o.MotionStream = None,
+    out: o.NewOut = None,
+    resume: o.Resume = None,
+    wait: o.Wait = None,
+    channel: o.Channel = None,
+    reference: o.Reference = None,
+    body: o.Body = None,
+    motion_units: o.MotionUnits = None,
+    up_axis: o.UpAxis = None,
+    handedness: o.Handedness = None,
+) -> None:
+    """Run the live loop, until Ctrl-C."""
+    from ..sim.formats.session import open_session
+    from .run import run
+    from .settings import load_launch
+
+    flags = o.signal_flags(locals()) | {"eeg.stream": eeg, "motion.stream": motion}
+    recorded = None
+    if resume:
+        unchanged = not file and out in (None, resume) and not any(flags.values())
+        require(unchanged, "--resume goes on with the run's own settings and folder. Give it alone.")
+        recorded = open_session(resume / "session.xdf").settings
+    launch = load_launch(file, flags | {"run.wait_s": wait}, recorded)
+    out = resume or out or _dated_folder("run")
+    arm = launch.tables["arm"]
+    _report(run(launch, out, resume=bool(resume)), out, blind=arm.blind or bool(arm.file))
+
+
+@app.command()
+def replay(
+    recording: o.Input = None,
+    speed: o.Speed = 1.0,
+    eeg: o.EegFile = "",
+    motion: o.MotionFile = "",
+    no_wait: o.NoWait = False,
+    motion_offset: o.MotionOffset = None,
+    motion_rate: o.MotionRate = None,
+    motion_times: o.MotionTimes = None,
+    time_units: o.TimeUnits = None,
+    triggers: o.Triggers = None,
+    trigger_marker: o.TriggerMarker = None,
+) -> None:
+    """Play a recording as LSL streams."""
+    from ..sim.replay import Replay
+    from .view import say
+
+    opened = o.source(locals()).open()
+    playing = Replay(opened, speed)
+    _say_notices(opened.notices)
+    say(f"Streams: {', '.join(str(track.info) for track in playing.tracks)}")
+    with contextlib.suppress(KeyboardInterrupt):
+        if not no_wait:
+            say("Waiting for a program to read them, such as `thetamap run`.")
+            playing.player.wait_for_consumers()
+        with _progress("Replaying") as advance:
+            playing.play(lambda seconds: advance(seconds / (playing.seconds or 1)))
+
+
+@app.command()
+def simulate(
+    out: o.XdfOut,
+    duration: o.Duration = 420.0,
+    map_share: o.MapShare = 0.1,
+    hex_depth: o.HexDepth = 0.4,
+    orientation: o.Orientation = 20.0,
+    blinks: o.Blinks = 10.0,
+    channels: o.Channels = 72,
+    rate: o.Rate = 1024.0,
+    seed: o.Seed = 0,
+) -> None:
+    """Write a synthetic recording, with its planted truth beside it."""
+    from ..sim.participant import Truth
+    from ..sim.simulate import simulate, truth_path
+    from .view import say
+
+    planted = {"map_share": map_share, "hex_depth": hex_depth, "orientation_deg": orientation}
+    truth = Truth(seed, blinks_per_minute=blinks, channels=channels, eeg_rate=rate, **planted)  # type: ignore[arg-type]
+    with _progress("Simulating") as advance:
+        simulate(out, truth, duration, advance)
+    say(f"Wrote {out} and {truth_path(out)}")
+
+
+@app.command()
+def analyze(
+    out: o.Out,
+    recording: o.Input = None,
+    config: o.Config = None,
+    eeg: o.EegFile = "",
+    motion: o.MotionFile = "",
+    sweep: o.Sweep = False,
+    channel: o.Channel = None,
+    reference: o.Reference = None,
+    body: o.Body = None,
+    motion_units: o.MotionUnits = None,
+    up_axis: o.UpAxis = None,
+    handedness: o.Handedness = None,
+    motion_offset: o.MotionOffset = None,
+    motion_rate: o.MotionRate = None,
+    motion_times: o.MotionTimes = None,
+    time_units: o.TimeUnits = None,
+    triggers: o.Triggers = None,
+    trigger_marker: o.TriggerMarker = None,
+) -> None:
+    """Work out the measures of a recording. A run's session.xdf brings its own settings."""
+    from ..study.analyze import analyze
+    from ..study.results import check_folder, prepare_folder, write_results
+
+    check_folder(out)
+    opened, launch = o.recording_and_launch(locals(), {"controls.sweep": sweep or None})
+    prepare_folder(out)
+    with _progress("Analysing") as advance:
+        summary, results = analyze(opened, launch.analysis, advance)
+    write_results(out, summary, results)
+    _say_notices(summary["notices"])
+    _report(summary, out)
+
+
+def _dated_folder(kind: str) -> Path:
+    return Path(time.strftime(f"thetamap-{kind}-%Y%m%d-%H%M%S"))
+
+
+def _say_notices(notices: list[str]) -> None:
+    from .view import say
+
+    for notice in notices:
+        say(f"Note: {notice}")
+
+
+def _report(summary: dict[str, Any] | None, out: Path, blind: bool = False) -> None:
+    from .view import say, say_summary
+
+    if summary is None:
+        say("No data came, so nothing was recorded.")
+    else:
+        say_summary(summary, out, blind)
+
+
+@contextlib.contextmanager
+def _progress(label: str) -> Iterator[Callable[[float], None]]:
+    from rich.progress import Progress
+
+    from .view import console
+
+    with Progress(console=console, transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # Windows' code pages lack many characters
+    try:
+        app()
+    except (InputError, RunFailed) as error:
+        from .view import printable
+
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,108 @@
+"""The flags that several commands share, and what they turn into."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from ..sim.formats.inputs import Source
+    from ..sim.formats.recording import Recording
+    from .settings import Launch
+
+Input = Annotated[
+    Path | None, Argument(metavar="[INPUT]", help="An XDF file, a run's folder or a BIDS folder.")
+]
+EegFile = Annotated[str, Option(metavar="FILE", help="An EEG file; with INPUT, the name of its EEG stream.")]
+MotionFile = Annotated[
+    str, Option(metavar="FILE", help="A position file; with INPUT, the name of its motion stream.")
+]
+MotionOffset = Annotated[
+    float | None, Option(metavar="S", help="The EEG time of the position file's first row.")
+]
+MotionRate = Annotated[float | None, Option(metavar="HZ", help="Rows a second, for a table without times.")]
+MotionTimes = Annotated[Path | None, Option(metavar="FILE", help="A file with each row's time or time step.")]
+TimeUnits = Annotated[str | None, Option(metavar="s|ms|us|ns", help="The unit of the table's times.")]
+Triggers = Annotated[
+    str | None, Option(metavar="COLUMN|FILE", help="Align the two files by these shared triggers.")
+]
+TriggerMarker = Annotated[str | None, Option(metavar="TEXT", help="Only these EEG markers are the triggers.")]
+
+Channel = Annotated[str | None, Option(metavar="LABEL", help="The EEG channel.  [default: Pz]")]
+Reference = Annotated[
+    str | None, Option(metavar="M1,M2|average|none", help="[default: the mastoids, if labelled]")
+]
+Body = Annotated[str | None, Option(metavar="NAME", help="Which tracked thing is the head.")]
+MotionUnits = Annotated[str | None, Option(metavar="m|cm|mm", help="The unit of the positions.")]
+UpAxis = Annotated[str | None, Option(metavar="x|y|z", help="The tracker's vertical axis.")]
+Handedness = Annotated[
+    str | None, Option(metavar="left|right", help="Of the tracker's axes. Unity's are left.")
+]
+Config = Annotated[Path | None, Option(metavar="FILE.toml", help="A launch file with the settings.")]
+Sweep = Annotated[bool, Option("--sweep", help="Also map each frequency from 1 to 20 Hz.")]
+
+LaunchFile = Annotated[
+    Path | None, Argument(metavar="[FILE.toml]", help="A launch file, or a shipped one's name.")
+]
+EegStream = Annotated[str | None, Option(metavar="NAME", help="The EEG stream.  [default: the only one]")]
+MotionStream = Annotated[
+    str | None, Option(metavar="NAME", help="The motion stream.  [default: the only one]")
+]
+Wait = Annotated[
+    float | None, Option(metavar="S", help="How long to wait for them; 0 is for ever.  [default: 60]")
+]
+Resume = Annotated[
+    Path | None, Option(metavar="DIR", help="Go on with the run in this folder, after a power cut.")
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+NewOut = Annotated[Path | None, Option(metavar="DIR", help="The output folder.  [default: a new, dated one]")]
+NoBrowser = Annotated[bool, Option("--no-browser", help="Do not open a browser.")]
+NoWait = Annotated[bool, Option("--no-wait", help="Start at once, without waiting for a reader.")]
+Speed = Annotated[float, Option(metavar="X", help="Times real time.")]
+
+XdfOut = Annotated[Path, Option(metavar="FILE.xdf", help="The recording to write.")]
+Duration = Annotated[float, Option(metavar="S", help="Seconds in the room.")]
+DemoDuration = Annotated[float, Option(metavar="S", help="Seconds in the room; 0 is until Ctrl-C.")]
+MapShare = Annotated[
+    float, Option("--map", help="The share of the coefficient's variance that position sets.")
+]
+HexDepth = Annotated[float, Option("--hex", help="Six-fold modulation of theta's amplitude; 0.15 is ±15%.")]
+Orientation = Annotated[float, Option(metavar="DEG", help="Of the six-fold effect.")]
+Blinks = Annotated[float, Option(help="Blinks a minute.")]
+Channels = Annotated[int, Option(help="The number of EEG channels.")]
+Rate = Annotated[float, Option(metavar="HZ", help="The EEG's sampling rate.")]
+Seed = Annotated[int, Option(help="Another seed gives another participant.")]
+
+
+def signal_flags(given: Mapping[str, Any]) -> dict[str, Any]:
+    """From a command's arguments to the settings that they override."""
+    flags = {
+        "eeg.channel": given["channel"],
+        "eeg.reference": given["reference"],
+        "motion.body": given["body"],
+    }
+    words = {"motion.units": "motion_units", "motion.up_axis": "up_axis", "motion.handedness": "handedness"}
+    return flags | {setting: given[name] and given[name].lower() for setting, name in words.items()}
+
+
+def source(given: Mapping[str, Any]) -> "Source":
+    from ..sim.formats.inputs import Source
+
+    names = ("motion_offset", "motion_rate", "motion_times", "time_units", "triggers", "trigger_marker")
+    return Source(given["recording"], given["eeg"], given["motion"], **{name: given[name] for name in names})
+
+
+def recording_and_launch(
+    given: Mapping[str, Any], more_flags: Mapping[str, Any]
+) -> tuple["Recording", "Launch"]:
+    from .settings import load_launch
+
+    flags = {**signal_flags(given), **more_flags}
+    if given["recording"]:
+        flags |= {"eeg.stream": given["eeg"] or None, "motion.stream": given["motion"] or None}
+    else:  # the streams that a launch file names are not in these two files
+        flags |= {"eeg.stream": "", "motion.stream": ""}
+    load_launch(given["config"], flags)  # a mistake here shows before a long file is read
+    recording = source(given).open()
+    return recording, load_launch(given["config"], flags, getattr(recording, "settings", None))

@@ -1,0 +1,181 @@
+"""A live run from start to summary."""
+
+import contextlib
+import os
+import shutil
+import signal
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..nodes import checkpoint
+from ..nodes.network import Network
+from ..nodes.spec import Spec
+from ..sim.formats.session import open_session, read_donor
+from ..sim.formats.text import read_text
+from ..stream.errors import InputError, RunFailed, require
+from ..stream.measure import Results
+from ..study.analyze import analyze
+from ..study.results import build_summary, prepare_folder, write_json, write_results
+from .folder import claim, resume_point
+from .settings import Launch, unsealed
+from .supervisor import Supervisor
+from .view import StatusView
+
+SHORTEST_KEY = 16
+
+
+def read_key(path: str | Path) -> str:
+    key = read_text(path).strip()
+    require(len(key) >= SHORTEST_KEY, f"The key in {path} is too short. Make one with `thetamap key FILE`.")
+    return key
+
+
+def run(
+    launch: Launch,
+    out: Path,
+    resume: bool = False,
+    each_turn: Callable[[Supervisor], None] = lambda _: None,
+) -> dict[str, Any] | None:
+    """Runs until Ctrl-C or a stop command. Returns the summary, or None if no data ever came."""
+    launch = unsealed(launch)
+    arm = launch.tables["arm"]
+    spec = Spec(
+        id=uuid.uuid4().hex,
+        out=str(out.absolute()),
+        analysis=launch.analysis,
+        feedback=launch.feedback,
+        arm=arm,
+        donor=read_donor(arm.recording) if arm.kind == "yoked" else None,
+        outputs=launch.tables["outputs"],
+        wait_s=launch.run.wait_s,
+        settings=launch.resolved(),
+    )
+    network = Network(launch.run.host, read_key(launch.run.key_file) if launch.run.key_file else "")
+    if not resume:
+        prepare_folder(out)
+    with claim(out), _checkpoint_folder(out), _stop_signals() as signals:
+        if resume:
+            spec = replace(spec, **resume_point(out))
+        supervisor = Supervisor(spec, network, launch.run.port, launch.run.hosts)
+        try:
+            if resume:
+                supervisor.log("The run was resumed.")
+            _supervise(supervisor, launch, out, signals, each_turn)
+        finally:
+            supervisor.close()
+        return _conclude(supervisor, out)
+
+
+def _supervise(
+    supervisor: Supervisor,
+    launch: Launch,
+    out: Path,
+    signals: list[int],
+    each_turn: Callable[[Supervisor], None],
+) -> None:
+    described: dict[str, Any] = {}
+    with StatusView(supervisor, out):
+        while not supervisor.is_over:
+            supervisor.turn()
+            supervisor.stopping |= bool(signals)
+            if not supervisor.is_up:
+                continue
+            each_turn(supervisor)
+            if (description := _describe(supervisor, launch)) != described:
+                with contextlib.suppress(OSError):  # a full disk, or Windows while another program reads it
+                    write_json(out / "run.json", description)
+                    described = description
+
+
+def _describe(supervisor: Supervisor, launch: Launch) -> dict[str, Any]:
+    outputs = dict(supervisor.addresses)
+    lsl = supervisor.spec.outputs.lsl
+    return {
+        "format": 1,
+        "pid": os.getpid(),
+        "monitor_url": outputs.pop("monitor", None),
+        "nodes": {name: node.pid for name, node in supervisor.nodes.items()},
+        "outputs": outputs | ({"lsl": lsl.name} if lsl.enabled else {}),
+        "control": {
+            "address": supervisor.address,
+            "token": supervisor.token,
+            "key_file": launch.run.key_file,
+        },
+    }
+
+
+def _conclude(supervisor: Supervisor, out: Path) -> dict[str, Any] | None:
+    recorder = supervisor.nodes["recorder"]
+    if supervisor.failure:
+        kept = (out / "session.xdf").exists()
+        where = f" What was recorded is in {out / 'session.xdf'}." if kept else ""
+        raise type(supervisor.failure)(f"{supervisor.failure}{where}")
+    if not (recorder.results and recorder.results["events"]):
+        return None
+    if trouble := recorder.status["trouble"]:
+        rescued = recorder.results["rescued"]
+        raise RunFailed(
+            f"The end of the recording could not be written to {out} ({trouble}). "
+            + (
+                f"All of it is in {rescued}: move it to safety, and analyze it."
+                if rescued
+                else "The rest is kept."
+            )
+        )
+    features = supervisor.nodes["features"].results
+    by_name = {
+        name: r
+        for node in supervisor.spec.measure_nodes
+        for name, r in supervisor.nodes[node].results.items()
+    }
+    results: list[Results] = [by_name[kind.name] for kind in supervisor.spec.analysis.kinds()]
+    if features["events"] == recorder.results["events"] and not any(result.lost_frames for result in results):
+        summary = build_summary(features["summary"], features["notices"], results)
+    else:  # the nodes did not all see what was recorded, and the recording is what counts
+        summary, results = analyze(open_session(out / "session.xdf"), supervisor.spec.analysis)
+    try:
+        write_results(out, summary, results)
+    except InputError as error:
+        raise InputError(
+            f"{error} The recording is whole: `thetamap analyze` gives the same results."
+        ) from None
+    return summary
+
+
+@contextlib.contextmanager
+def _checkpoint_folder(out: Path) -> Iterator[None]:
+    """An earlier run's checkpoints may be ahead of what reached the disk, so they are never used."""
+    folder = out / checkpoint.FOLDER
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(exist_ok=True)
+    try:
+        yield
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _stop_signals() -> Iterator[list[int]]:
+    """Ctrl-C asks for an orderly end. Only a third, some seconds later, cuts it short."""
+    received: list[int] = []
+    first = [0.0]
+
+    def note(number: int, _: Any) -> None:
+        first[0] = first[0] or time.monotonic()
+        received.append(number)
+        if len(received) >= 3 and time.monotonic() - first[0] > 5:
+            raise KeyboardInterrupt
+
+    numbers = [
+        getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+    ]
+    before = {number: signal.signal(number, note) for number in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,218 @@
+"""Launch files: TOML in, checked settings out. Each table is a frozen dataclass beside the code that uses it."""
+
+import dataclasses
+import tomllib
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from ..nodes.network import LOOPBACK
+from ..nodes.spec import Outputs
+from ..sim.formats.text import read_text
+from ..stream.errors import InputError, listing, nearest, require
+from ..stream.features import SignalSettings
+from ..stream.feedback import FROM_TICKS, ArmSettings, FeedbackSettings
+from ..stream.pipeline import MEASURES, Analysis
+
+FORMAT = 1
+FILE_KEYS = ("recording", "file")  # and every key that ends in _file
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """`hosts` puts nodes on other computers, each of which runs `thetamap host`."""
+
+    wait_s: float = 60.0
+    host: str = LOOPBACK
+    port: int = 0
+    key_file: str = ""
+    hosts: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require(self.wait_s >= 0, "wait_s cannot be negative; 0 waits for ever")
+        require(0 <= self.port <= 65535, "port must lie between 0 and 65535")
+        require(self.host == LOOPBACK or self.key_file, "listening beyond this computer needs a key_file")
+        require(
+            not self.hosts or (self.port and self.key_file), "nodes on other hosts need a port and a key_file"
+        )
+
+
+SIGNAL_TABLES = typing.get_type_hints(SignalSettings)
+TABLES: dict[str, type] = {
+    **SIGNAL_TABLES,
+    **{kind.table: kind.Settings for kind in MEASURES},
+    **{"feedback": FeedbackSettings, "arm": ArmSettings, "outputs": Outputs, "run": RunSettings},
+}
+
+
+@dataclass(frozen=True)
+class Launch:
+    tables: dict[str, Any]
+
+    @property
+    def analysis(self) -> Analysis:
+        signal = SignalSettings(**{name: self.tables[name] for name in SIGNAL_TABLES})
+        return Analysis(
+            signal, {kind.table: self.tables[kind.table] for kind in MEASURES}, self.feedback.half_life_s
+        )
+
+    @property
+    def feedback(self) -> FeedbackSettings:
+        return self.tables["feedback"]
+
+    @property
+    def run(self) -> RunSettings:
+        return self.tables["run"]
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting with its value, in a form that `parse_launch` takes back."""
+        return {"format": FORMAT} | {name: dataclasses.asdict(table) for name, table in self.tables.items()}
+
+
+def shipped_launch_files() -> dict[str, Path]:
+    folder = Path(str(resources.files(__package__)))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_launch_file(path: Path) -> dict[str, Any]:
+    """`path` may also be the bare name of a shipped file. Files that it names are found from its folder."""
+    if not path.exists() and not path.parent.parts:
+        path = shipped_launch_files().get(path.name.removesuffix(".toml"), path)
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, and a "
+            "Windows path single quotes, as in 'C:\\data\\key.txt'."
+        ) from None
+    return _with_full_paths(content, path.absolute().parent)
+
+
+def parse_launch(
+    content: Mapping[str, Any], flags: Mapping[str, Any] | None = None, origin: str = ""
+) -> Launch:
+    """`flags` are keyed as `eeg.channel`, and win over the file where they are not None."""
+    content = {name: dict(table) if isinstance(table, dict) else table for name, table in content.items()}
+    for key, value in (flags or {}).items():
+        name, setting = key.split(".")
+        if value is not None and isinstance(content.setdefault(name, {}), dict):
+            content[name][setting] = value
+    try:
+        written = content.pop("format", FORMAT)
+        require(
+            written in range(1, FORMAT + 1),
+            f"format = {written!r} is not one that this thetamap knows; update it",
+        )
+        _check_keys(content, TABLES, "")
+        launch = Launch({name: _build(kind, content.get(name, {}), name) for name, kind in TABLES.items()})
+        _check_together(launch)
+    except InputError as error:
+        raise InputError(
+            f"{origin}: {error}." if origin else f"{str(error)[0].upper()}{str(error)[1:]}."
+        ) from None
+    return launch
+
+
+def load_launch(
+    path: Path | None, flags: Mapping[str, Any] | None = None, base: Mapping[str, Any] | None = None
+) -> Launch:
+    """`base` holds the settings to use without a file, such as those that a recording was made with."""
+    return parse_launch(read_launch_file(path) if path else base or {}, flags, str(path or ""))
+
+
+def unsealed(launch: Launch) -> Launch:
+    """Takes the arm from the file that a colleague prepared, so that the operator need never see it."""
+    arm: ArmSettings = launch.tables["arm"]
+    if not arm.file:
+        return launch
+    sealed = read_launch_file(Path(arm.file))
+    require(isinstance(sealed.get("arm"), dict), f"{arm.file} has no [arm] table.")
+    return parse_launch(
+        launch.resolved() | {"arm": sealed["arm"] | {"blind": True, "file": ""}}, origin=arm.file
+    )
+
+
+def _with_full_paths(value: Any, folder: Path, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _with_full_paths(item, folder, name) for name, item in value.items()}
+    is_file = key in FILE_KEYS or key.endswith("_file")
+    return str(folder / value) if is_file and value and isinstance(value, str) else value
+
+
+def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any], where: str) -> None:
+    for key, value in table.items():
+        if key not in kinds:
+            homes = [f"[{name}]" for name, kind in TABLES.items() if key in typing.get_type_hints(kind)]
+            elsewhere = f" There is one of that name under {listing(homes)}." if homes else ""
+            raise InputError(
+                f"unknown setting '{key}'{f' under [{where}]' if where else ''}.{elsewhere} "
+                f"The nearest valid one is '{nearest(key, kinds)}'"
+            )
+        kind, items = kinds[key], [value]
+        if typing.get_origin(kind) is tuple and isinstance(value, list | tuple):
+            kind, items = typing.get_args(kind)[0], list(value)
+        for item in items:
+            if dataclasses.is_dataclass(kind) and isinstance(item, dict):
+                _check_keys(item, typing.get_type_hints(kind), f"{where}.{key}".lstrip("."))
+            elif isinstance(item, float):
+                require(abs(item) < 1e15, f"{key} under [{where}] must be a finite number")
+            elif isinstance(item, bool) and kind in (int, float):
+                raise InputError(f"{key} under [{where}] must be a number, not true or false")
+
+
+def _build(kind: type, table: Any, name: str) -> Any:
+    defaults = dataclasses.asdict(kind())
+    try:
+        return pydantic.TypeAdapter(kind).validate_python(_over(defaults, table))
+    except pydantic.ValidationError as errors:
+        error = errors.errors()[0]
+        place = ".".join([name, *(str(part + 1 if isinstance(part, int) else part) for part in error["loc"])])
+        if error["type"] == "value_error":
+            raise InputError(f"under [{place}], {error['ctx']['error']}") from None
+        problem = {
+            "dataclass_type": "it should be a table, as in [name]",
+            "tuple_type": "it should be a [list]",
+        }.get(
+            error["type"],
+            error["msg"].replace("Input", "it").replace("Tuple", "the list").replace("Field", "it is"),
+        )
+        given = "" if error["type"] == "missing" else f" = {error['input']!r}"
+        raise InputError(f"{place}{given} cannot be used: {problem}") from None
+
+
+def _over(defaults: Any, given: Any) -> Any:
+    """So that setting one key of an inner table keeps that table's other defaults."""
+    if isinstance(defaults, dict) and isinstance(given, dict):
+        return defaults | {key: _over(defaults.get(key), value) for key, value in given.items()}
+    return given
+
+
+def _check_together(launch: Launch) -> None:
+    feedback, arm, blocks = launch.feedback, launch.tables["arm"], launch.tables["protocol"].blocks
+    outputs = [
+        *FROM_TICKS,
+        *(name for kind in launch.analysis.kinds() for name in kind.output_names(launch.tables[kind.table])),
+    ]
+    for name in (feedback.drive, *feedback.extra):
+        require(
+            name in outputs,
+            f"under [feedback], no measure gives '{name}'. The nearest is '{nearest(name, outputs)}'",
+        )
+    require(
+        arm.kind != "surrogate" or f"{feedback.drive}_surrogate" in outputs,
+        f"a surrogate arm needs a drive that has surrogates, such as map_z or hex_z, not {feedback.drive}",
+    )
+    kinds = [block.kind for block in blocks]
+    require(
+        not (feedback.baseline and "feedback" in kinds) or "baseline" in kinds[: kinds.index("feedback")],
+        "baseline = true needs a baseline block before the first feedback block",
+    )
+    require(
+        launch.tables["outputs"].zmq.host == LOOPBACK or launch.run.key_file,
+        "a ZeroMQ output that listens beyond this computer needs a key_file under [run]",
+    )

@@ -1,0 +1,156 @@
+"""What the terminal shows of a run."""
+
+import contextlib
+import math
+import threading
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from .supervisor import Supervisor
+
+PLAIN_EVERY_S = 10.0
+LOW_DISK_BYTES = 2 << 30
+
+# Names come from streams and users, so nothing printed is read as markup.
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def say(text: str, style: str = "") -> None:
+    console.print(printable(text), style=style)
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def number(value: float | None, pattern: str) -> str:
+    return "-" if value is None or math.isnan(value) else format(value, pattern)
+
+
+class StatusView:
+    """Draws from a thread of its own: a terminal that blocks, as Windows' does on a click, must not stop a run."""
+
+    def __init__(self, supervisor: "Supervisor", out: Path) -> None:
+        self._supervisor, self._out = supervisor, out
+        self._said: set[str] = set()
+        self._events = 0
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._show, daemon=True)
+
+    def __enter__(self) -> None:
+        self._thread.start()
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._thread.join(2.0)
+
+    def _show(self) -> None:
+        next_plain = time.monotonic() + PLAIN_EVERY_S
+        with contextlib.suppress(OSError), Live(console=console, auto_refresh=False, transient=True) as live:
+            while True:
+                self._say_news()
+                if self._done.wait(0.25):
+                    return self._say_news()
+                rows = self._rows()
+                if console.is_terminal:
+                    table = Table.grid(padding=(0, 2))
+                    for name, text in rows:
+                        table.add_row(name, printable(text))
+                    live.update(table, refresh=True)
+                elif rows and time.monotonic() >= next_plain:
+                    next_plain = time.monotonic() + PLAIN_EVERY_S
+                    say(" | ".join(f"{name}: {text}" for name, text in rows))
+
+    def _say_news(self) -> None:
+        supervisor = self._supervisor
+        news = ["Starting. The first start after installing compiles code, which takes up to a minute."]
+        if supervisor.is_up:
+            outputs = ", ".join(f"{name} {address}" for name, address in sorted(supervisor.addresses.items()))
+            news += [
+                f"The loop is up, and records to {self._out}. Ctrl-C ends it.",
+                outputs and f"Outputs: {outputs}",
+            ]
+        news += [
+            supervisor.waiting,
+            *(f"Note: {n}" for n in supervisor.nodes["features"].status.get("notices", ())),
+        ]
+        if supervisor.nodes["recorder"].status.get("free_bytes", math.inf) < LOW_DISK_BYTES:
+            news.append("Warning: less than 2 GB is free for the recording.")
+        if supervisor.nodes["feedback"].status.get("values", {}).get("eog_warning") == 1:
+            news.append("Warning: the eye channel's map is significant and resembles the EEG's.")
+        if supervisor.stopping and supervisor.is_up:
+            news.append("Stopping: saving the recording and working out the results.")
+        for text in news:
+            if text and text not in self._said:
+                self._said.add(text)
+                say(text)
+        for text in supervisor.events[self._events :]:
+            self._events += 1
+            say(f"{time.strftime('%H:%M:%S')} {text}", "yellow")
+
+    def _rows(self) -> list[tuple[str, str]]:
+        nodes = self._supervisor.nodes
+        sent, values = (nodes["feedback"].status.get(part, {}) for part in ("feedback", "values"))
+        if not sent:
+            return []
+        sources = [
+            source for source in nodes["ingest"].status.get("sources", ()) if source["role"] != "markers"
+        ]
+        latency = nodes["feedback"].status["latency_s"]
+        counts = (f"{s['name']} {s['samples']:,}{' SILENT' if s['silent'] else ''}" for s in sources)
+        walked, rejected = number(values.get("walking_s"), ".0f"), number(values.get("rejected_share"), ".0%")
+        rows = [
+            ("Input", ", ".join(counts)),
+            ("Walking", f"{walked} s used, {rejected} rejected, speed {number(sent['speed'], '.2f')} m/s"),
+        ]
+        recorder = nodes["recorder"].status
+        if protocol := self._supervisor.spec.analysis.signal.protocol.label(sent["block"]):
+            rows.append(("Block", f"{sent['block']}: {protocol}"))
+        if not self._supervisor.spec.arm.blind:
+            rows += _measure_rows(values)
+        state = "valid" if sent["valid"] else f"held ({sent['reason_text']})"
+        behind = f", {latency * 1000:.0f} ms behind the input" if latency and latency > 0 else ""
+        down = [name for name, node in nodes.items() if not node.ready]
+        return [
+            *rows,
+            ("Feedback", f"level {sent['level']:.2f}, {state}{behind}"),
+            (
+                "Recording",
+                f"{recorder.get('bytes', 0) / 1e6:,.1f} MB {recorder.get('trouble', '')}",
+            ),
+            ("Nodes", f"restarting: {', '.join(down)}" if down else f"all {len(nodes)} running"),
+        ]
+
+
+def _measure_rows(values: dict[str, Any]) -> list[tuple[str, str]]:
+    def show(name: str, pattern: str) -> str:
+        return number(values.get(name), pattern)
+
+    found = {name: ", found" if values.get(f"{name}_found") == 1 else "" for name in ("map", "grid")}
+    return [
+        ("Map", f"strength {show('map_strength', '.3f')}, z {show('map_z', '.1f')}{found['map']}"),
+        (
+            "Six-fold",
+            f"z {show('hex_z', '.1f')}, orientation {show('hex_orientation_deg', '.0f')} deg{found['grid']}",
+        ),
+    ]
+
+
+def say_summary(summary: dict[str, Any], out: Path, blind: bool = False) -> None:
+    walking, stacc, six = summary["walking"], summary["stacc"], summary["hex"]
+    say(f"Walking: {walking['seconds']:.0f} s used, {number(summary['rejected']['share'], '.0%')} rejected")
+    if not blind:
+        tests = [f"z {number(part['z'], '.2f')}, p {number(part['p'], '.3f')}" for part in (stacc, six)]
+        say(f"Map: strength {number(stacc['strength'], '.4f')}, {tests[0]}")
+        say(f"Six-fold: orientation {number(six['orientation_deg'], '.1f')} deg, {tests[1]}")
+        if stacc["z"] is None or six["z"] is None:
+            say("A dash stands for too little walking: the tests need about a minute of it.")
+        for warning in summary["warnings"]:
+            say(f"Warning: {warning}", "yellow")
+    say(f"Results are in {out}")

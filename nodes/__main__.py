@@ -1,0 +1,57 @@
+"""A node's process: `python -m thetamap.nodes NAME`, with the supervisor's address on standard input."""
+
+import importlib
+import json
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+
+from ..stream.errors import InputError
+from .network import Network
+from .node import ORPHAN_S, Link
+
+# Any other name is a node that runs measures. A process imports only its own node's libraries.
+NODES = {"ingest": "Ingest", "features": "FeaturesNode", "feedback": "FeedbackNode", "recorder": "Recorder"}
+NODES |= {"mqtt": "MqttNode"}
+
+
+def _end_with_parent(link: Link) -> None:
+    """The pipe closes however the parent ends, on every system."""
+    while os.read(0, 4096):
+        pass
+    link.orphaned.set()
+    time.sleep(ORPHAN_S)
+    os._exit(1)
+
+
+def main() -> int:
+    signal.signal(
+        signal.SIGINT, signal.SIG_IGN
+    )  # the supervisor ends the nodes in an order that loses nothing
+    name, start = sys.argv[1], json.loads(sys.stdin.readline())
+    link = Link(Network(start["host"], start["secret"]), start["supervisor"], name)
+    threading.Thread(target=_end_with_parent, args=(link,), daemon=True).start()
+    try:
+        link.tell("hello", token=start["token"])
+        module = importlib.import_module(f".{name if name in NODES else 'measures'}", __package__)
+        while (order := link.hear(1.0)) is None or order["word"] != "spec":
+            pass
+        getattr(module, NODES.get(name, "MeasureNode"))(link, order["spec"], order["restarted"]).run()
+        return 0
+    except InputError as error:
+        link.tell("refused", text=str(error))
+    except Exception as error:
+        traceback.print_exc()
+        link.tell("crashed", text=f"{type(error).__name__}: {error}")
+    link.socket.close(linger=1000)
+    time.sleep(0.1)
+    return 1
+
+
+if __name__ == "__main__":
+    status = main()
+    sys.stderr.flush()
+    os._exit(status)  # liblsl's threads can hold up an orderly exit for seconds

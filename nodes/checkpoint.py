@@ -1,0 +1,37 @@
+"""A node's state on disk, so that a restart need not work through the whole recording."""
+
+import contextlib
+import threading
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from .wire import decode, encode
+
+FOLDER = ".checkpoints"
+
+
+class Checkpoint:
+    """Only ever a short cut: one that is missing, damaged or cannot be written costs time and nothing else."""
+
+    def __init__(self, out: Path, node: str) -> None:
+        self._path = out / FOLDER / node
+        self._writer = threading.Thread()
+
+    def save(self, state: Any) -> None:
+        if not self._writer.is_alive():
+            self._writer = threading.Thread(target=self._write, args=(encode(state),), daemon=True)
+            self._writer.start()
+
+    def load(self) -> Any:
+        try:
+            return decode(msgpack.unpackb(self._path.read_bytes()))
+        except (OSError, ValueError):
+            return None
+
+    def _write(self, frames: list[bytes]) -> None:
+        with contextlib.suppress(OSError):
+            draft = self._path.with_suffix(".part")
+            draft.write_bytes(msgpack.packb(frames))
+            draft.replace(self._path)

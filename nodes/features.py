@@ -1,0 +1,93 @@
+"""The signal chain as a node."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from ..sim.formats.session import open_session
+from ..stream.chunks import ClockOffset, Opened, Samples
+from ..stream.errors import InputError
+from ..stream.features import Features
+from ..stream.protocol import COMMAND_PREFIX
+from .bus import Message
+from .node import Link, Node
+from .spec import Spec
+from .warm_up import warm_up_features
+
+FRAMES_EVERY_S = 0.1
+
+
+def recorded_events(path: Path, first: int = 0, stop: int | None = None) -> Any:
+    """Nothing if the recording is not at hand, as on another computer."""
+    try:
+        return open_session(path).events(first, stop)
+    except InputError:
+        return ()
+
+
+class FeaturesNode(Node):
+    checkpoint_s = 5.0
+
+    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+        super().__init__(link, spec, restarted)
+        self._features: Features
+        self._seq: int
+        self._exact: bool
+        self._features, self._seq, self._exact = self.saved or (spec.analysis.features(), 0, True)
+        if not self.saved:
+            warm_up_features()
+        self.inputs = {"raw": self._seq}
+        self._ticks, self._frames = self.publish("ticks"), self.publish("frames")
+        self._markers_seen = len(self._features.markers)
+        self._frames_sent_at = -math.inf
+        if spec.resume_events and not self.saved:
+            self._catch_up(spec.resume_events)
+            self.inputs = {"raw": self._seq}
+
+    def on_messages(self, topic: str, messages: list[Message]) -> None:
+        for message in messages:
+            if message.seq > self._seq:
+                self._catch_up(message.seq)
+            # Repeated numbers come from a restarted ingest node: this node has seen what the recording has not.
+            self._exact &= message.seq == self._seq
+            self._seq = message.seq + 1
+            if not isinstance(message.body, Opened | Samples | ClockOffset):
+                self.link.malformed += 1
+            elif ticks := self._features.push(message.body):
+                self._ticks.send(ticks, ticks.t[-1])
+
+    def on_turn(self) -> None:
+        motion = self._features.motion
+        if motion and self._features.known_until() - self._frames_sent_at >= FRAMES_EVERY_S:
+            self._send_frames()
+        for _, text in self._features.markers[self._markers_seen :]:
+            if text == COMMAND_PREFIX + "stop":
+                self.link.tell("stop")
+        self._markers_seen = len(self._features.markers)
+
+    def state(self) -> Any:
+        return self._features, self._seq, self._exact
+
+    def status(self) -> dict[str, Any]:
+        return {"notices": self._features.notices(), "seq": self._seq}
+
+    def finish(self) -> dict[str, Any]:
+        self._features.finish()
+        self._send_frames()
+        summary, notices = self._features.summary(), self._features.notices()
+        return {"summary": summary, "notices": notices, "events": self._seq if self._exact else None}
+
+    def _send_frames(self) -> None:
+        self._frames_sent_at = max(self._features.known_until(), -1e300)
+        if frames := self._features.take_frames():
+            self._frames.send(frames, frames.t[-1])
+
+    def _catch_up(self, seq: int) -> None:
+        """From the recording, up to where the bus begins."""
+        session_events = recorded_events(self.session_path, self._seq, seq)
+        for event in session_events:
+            self._features.push(event)
+            self._send_frames()
+            self.beat()
+        self._exact &= session_events != ()
+        self._seq, self._markers_seen = seq, len(self._features.markers)

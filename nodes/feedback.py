@@ -1,0 +1,89 @@
+"""Sends feedback for each motion frame, on LSL and ZeroMQ and to the other output nodes."""
+
+import time
+from collections import deque
+from typing import Any
+
+import msgpack
+import numpy as np
+import pylsl
+import zmq
+
+from ..sim.formats.lsl import open_outlet
+from ..stream.feedback import Feedback, Shaper
+from ..stream.frames import Ticks
+from ..stream.measure import Readout
+from .bus import NEWEST, Message
+from .network import LOOPBACK, Network
+from .node import Link, Node
+from .payload import output_info, payloads
+from .spec import Spec
+
+DECLARED_RATE = 120.0  # Unity's inlet reads nothing from a stream of rate 0
+STALE_S = 0.5
+STALE_EVERY_S = 0.1
+QUEUED_FOR_A_READER = 240
+
+
+class FeedbackNode(Node):
+    checkpoint_s = 1.0
+
+    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+        super().__init__(link, spec, restarted)
+        self._shaper: Shaper = self.saved or Shaper(spec.feedback, spec.arm, spec.analysis.signal.protocol)
+        if self.saved:
+            self._shaper.skip_rows()
+        self.inputs = {"ticks": NEWEST} | {f"readouts/{node}": 0 for node in spec.measure_nodes}
+        self._fields = spec.feedback.fields
+        self._bus = self.publish("feedback")
+        self._outlet = self._socket = None
+        if spec.outputs.lsl.enabled:
+            info = output_info(spec.outputs.lsl.name, self._fields, DECLARED_RATE)
+            self._outlet = open_outlet(info, f"thetamap-{spec.id}", buffer_s=30)
+        if (output := spec.outputs.zmq).enabled:
+            network = Network() if output.host == LOOPBACK else Network(output.host, self.network.secret)
+            self._socket, self.addresses["zmq"] = network.listen(
+                zmq.PUB, output.port, "port under [outputs.zmq]"
+            )
+            self._socket.sndhwm = QUEUED_FOR_A_READER
+        self._stale_at = np.inf
+        self._newest: dict[str, Any] = {}
+        self._latencies: deque[float] = deque(maxlen=240)
+
+    def on_messages(self, topic: str, messages: list[Message]) -> None:
+        for message in messages:
+            if isinstance(message.body, Readout):
+                self._shaper.update(message.body)
+            elif isinstance(message.body, Ticks) and (
+                feedback := self._shaper.push(message.body, self.spec.donor)
+            ):
+                self._send(feedback)
+                self._stale_at = time.monotonic() + STALE_S
+                self._latencies.append(pylsl.local_clock() + self.spec.clock_shift - feedback.t[-1])
+
+    def on_turn(self) -> None:
+        if time.monotonic() >= self._stale_at and not self.stopping:
+            self._stale_at = time.monotonic() + STALE_EVERY_S
+            self._send(self._shaper.stale())
+
+    def state(self) -> Shaper:
+        return self._shaper
+
+    def status(self) -> dict[str, Any]:
+        latency = sorted(self._latencies)[len(self._latencies) // 2] if self._latencies else None
+        return {"feedback": self._newest, "latency_s": latency, "values": self._shaper.shown()}
+
+    def is_done(self) -> bool:
+        return "ticks" in self.ended
+
+    def _send(self, feedback: Feedback) -> None:
+        shift = self.spec.clock_shift
+        if self._outlet:
+            self._outlet.push_chunk(
+                feedback.sent,
+                feedback.t[0] - shift if len(feedback.t) == 1 else (feedback.t - shift).tolist(),
+            )
+        for self._newest in payloads(feedback, self._fields, shift):  # noqa: B020
+            if self._socket:
+                self._socket.send(msgpack.packb(self._newest))
+        self._bus.send(feedback, feedback.t[-1])

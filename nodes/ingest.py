@@ -1,0 +1,175 @@
+"""Puts everything that comes in, from LSL and from the operator, into one numbered order."""
+
+import math
+import threading
+import time
+from typing import Any
+
+import numpy as np
+import pylsl
+
+from ..stream.chunks import Channel, ClockOffset, Event, Opened, Role, Samples, StreamInfo
+from ..stream.errors import InputError, listing
+from ..stream.montage import Montage
+from ..stream.selection import ROLE_NAMES, candidates, choose, describe_wanted, is_markers
+from ..stream.trackers import Tracker
+from .bus import Publisher
+from .node import Link, Node
+from .sources import Directory, Source, same_layout
+from .spec import Spec
+
+COMMANDS = StreamInfo("thetamap-commands", "Markers", 0.0, (Channel("Marker"),), "string")
+SETTLE_S = 0.7  # one round of discovery, in which a second stream of the same name would show
+MOST_MARKER_STREAMS = 32
+STALL_S = 1.0
+
+
+class Ingest(Node):
+    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+        super().__init__(link, spec, restarted)
+        self._directory = Directory()
+        self._lock = threading.RLock()  # each source has a thread, and they share one socket
+        self._raw: Publisher | None = None
+        self._opened: list[Opened] = []
+        self._sources: list[Source] = []
+        self._silent: set[Source] = set()
+        self._texts: list[str] = []
+        self._waiting = ""
+        self._deadline = math.inf
+        self._last_turn = time.monotonic()
+
+    def on_order(self, order: dict[str, Any]) -> None:
+        if order["word"] == "mark":
+            self._texts.append(order["text"])
+        elif order["word"] == "go" and self._raw is None:
+            # The numbers go on from where the recording has got to.
+            self._raw = self.publish("raw", order["events"])
+            self.announce()
+            self._deadline = time.monotonic() + (self.spec.wait_s or math.inf)
+            self._opened = list(order["opened"])
+            for opened in self._opened:
+                if not _is_commands(opened):
+                    self._read(opened, late=True)
+
+    def on_turn(self) -> None:
+        stalled, self._last_turn = time.monotonic() - self._last_turn, time.monotonic()
+        if self._raw is None or (not self._sources and (self.stopping or not self._open_main_streams())):
+            return
+        if stalled > STALL_S and any(source.samples for source in self._sources):
+            self.log(f"Reading stalled for {stalled:.1f} s; the backlog is being read.")
+        else:
+            self._watch_sources()
+        self._open_marker_streams()
+        self._send_texts()
+
+    def beat(self) -> None:
+        with self._lock:
+            super().beat()
+
+    def is_done(self) -> bool:
+        return self.stopping and self._raw is not None
+
+    def finish(self) -> None:
+        for source in self._sources:
+            source.stop.set()
+        for source in self._sources:
+            source.join(6.0)
+        with self._lock:
+            self._raw = None  # a source that is still stuck in liblsl must not send after the end
+
+    def status(self) -> dict[str, Any]:
+        sources = [
+            {"role": s.opened.role, "name": s.info.name, "samples": s.samples, "silent": s in self._silent}
+            for s in self._sources
+        ]
+        backlog = max((source.backlog_s for source in self._sources), default=0.0)
+        return {"waiting": self._waiting, "sources": sources, "backlog_s": backlog}
+
+    def _emit(self, event: Event) -> None:
+        with self._lock:
+            if self._raw:
+                self._raw.send(event, float(event.t[-1]) if isinstance(event, Samples) else math.nan)
+
+    def _open(self, role: Role, info: StreamInfo) -> Opened:
+        self._opened.append(Opened(len(self._opened) + 1, role, info))
+        self._emit(self._opened[-1])
+        return self._opened[-1]
+
+    def _read(self, opened: Opened, late: bool) -> None:
+        self._sources.append(Source(opened, self._directory, self._emit, self.spec.clock_shift, late))
+        self._sources[-1].start()
+
+    def _open_main_streams(self) -> bool:
+        """Both at once, and only if they can be used, so that a mistake leaves no recording in the way."""
+        signal, offered = self.spec.analysis.signal, self._directory.streams
+        wanted: dict[Role, str] = {"eeg": signal.eeg.stream, "motion": signal.motion.stream}
+        missing = [
+            describe_wanted(role, name)
+            for role, name in wanted.items()
+            if not candidates(role, offered, name)
+        ]
+        if missing:
+            seen = " ".join(
+                [f"Streams in sight: {listing(map(str, offered))}.", *self._directory.unreadable.values()]
+            )
+            self._waiting = f"Waiting for the {' and the '.join(missing)}. {seen}"
+            if time.monotonic() > self._deadline:
+                raise InputError(
+                    f"No {' and no '.join(missing)} appeared in {self.spec.wait_s:g} s. {seen} Start the source, "
+                    "name it with --eeg or --motion, or wait longer with --wait."
+                )
+            return False
+        ambiguous = any(len(candidates(role, offered, name)) > 1 for role, name in wanted.items())
+        # A stream that has just ended stays in sight for two seconds.
+        if time.monotonic() - self._directory.changed < (4 * SETTLE_S if ambiguous else SETTLE_S):
+            return False
+        chosen = {role: choose(role, offered, name, "on the network") for role, name in wanted.items()}
+        Montage(chosen["eeg"], signal.eeg, [probe.channel for probe in self.spec.analysis.probes()])
+        Tracker(chosen["motion"], signal.motion)
+        self._waiting = ""
+        for opened in [self._open(role, info) for role, info in chosen.items()]:
+            self._read(opened, late=False)
+        self._last_turn = time.monotonic()
+        return True
+
+    def _open_marker_streams(self) -> None:
+        for info in filter(is_markers, self._directory.streams):
+            known = any(
+                same_layout(info, opened.info) and info.host == opened.info.host for opened in self._opened
+            )
+            if not known and len(self._opened) < MOST_MARKER_STREAMS and not self.stopping:
+                self._read(self._open("markers", info), late=True)
+
+    def _watch_sources(self) -> None:
+        for source in self._sources:
+            if source.failure:
+                raise source.failure
+            if (
+                source.opened.role == "markers"
+                or not source.samples
+                or source.is_silent == (source in self._silent)
+            ):
+                continue
+            self._silent ^= {source}
+            what = f"The {ROLE_NAMES[source.opened.role]} stream '{source.info.name}'"
+            self.log(f"{what} has gone silent." if source in self._silent else f"{what} is back.")
+
+    def _send_texts(self) -> None:
+        """At the data's time, which in a fast replay is not the wall's."""
+        times = [
+            source.newest for source in self._sources if source.opened.role != "markers" and source.samples
+        ]
+        if not self._texts or not times:
+            return
+        now = times[-1] if not self._silent else max(times)
+        opened = next((opened for opened in self._opened if _is_commands(opened)), None)
+        if opened is None:
+            opened = self._open("markers", COMMANDS)
+            self._emit(ClockOffset(opened.stream, pylsl.local_clock(), 0.0))
+        texts, self._texts = self._texts, []
+        self._emit(Samples(opened.stream, np.full(len(texts), now), np.array(texts, object).reshape(-1, 1)))
+
+
+def _is_commands(opened: Opened) -> bool:
+    """A replay's copy of an earlier run's commands has a host, and is a marker stream like any other."""
+    return opened.info.name == COMMANDS.name and not opened.info.host

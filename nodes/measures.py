@@ -1,0 +1,84 @@
+"""A node that runs measures: each one whose `node` is this node's name."""
+
+import os
+import time
+from typing import Any
+
+from ..stream.frames import Frames
+from ..stream.measure import BlockedMeasure, Results
+from .bus import Message
+from .features import recorded_events
+from .node import Link, Node
+from .spec import Spec
+from .warm_up import warm_up_measure
+
+
+class MeasureNode(Node):
+    checkpoint_s = 15.0
+
+    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+        super().__init__(link, spec, restarted)
+        self._kinds = [kind for kind in spec.analysis.kinds() if kind.node == link.name]
+        self._measures: list[BlockedMeasure] = self.saved or [
+            spec.analysis.measure(kind) for kind in self._kinds
+        ]
+        if not restarted:
+            for kind in self._kinds:
+                warm_up_measure(kind, spec.analysis)
+        if hasattr(os, "nice"):
+            os.nice(5)  # on a busy machine, the feedback path goes first
+        self.inputs = {"frames": 0}
+        self._readouts = self.publish(f"readouts/{link.name}")
+        self._due = [0.0] * len(self._kinds)
+        self._read_at = [-1] * len(self._kinds)
+
+    def on_messages(self, topic: str, messages: list[Message]) -> None:
+        run: list[Frames] = []
+        for frames in (message.body for message in messages if isinstance(message.body, Frames)):
+            if run and (
+                frames.index != run[-1].index + len(run[-1]) or frames.values.keys() != run[-1].values.keys()
+            ):
+                self._push(Frames.join(run))
+                run = []
+            run.append(frames)
+        if run:
+            self._push(Frames.join(run))
+
+    def on_turn(self) -> None:
+        for n, (kind, measure) in enumerate(zip(self._kinds, self._measures, strict=True)):
+            if (
+                kind.outputs
+                and measure.frames > max(self._read_at[n], 0)
+                and time.monotonic() >= self._due[n]
+            ):
+                self._due[n], self._read_at[n] = time.monotonic() + kind.refresh_s, measure.frames
+                self._readouts.send(measure.read(), measure.time)
+
+    def state(self) -> Any:
+        return self._measures if all(kind.checkpoints for kind in self._kinds) else None
+
+    def status(self) -> dict[str, Any]:
+        return {"time": self._measures[0].time}
+
+    def finish(self) -> dict[str, Results]:
+        return {
+            kind.name: measure.finish() for kind, measure in zip(self._kinds, self._measures, strict=True)
+        }
+
+    def _push(self, frames: Frames) -> None:
+        if frames.index > self._measures[0].frames:
+            self._catch_up(frames.index)
+        for measure in self._measures:
+            measure.push(frames)
+
+    def _catch_up(self, index: int) -> None:
+        """Makes the frames that the bus no longer holds again, from the recording."""
+        features = self.spec.analysis.features()
+        for event in recorded_events(self.session_path):
+            features.push(event)
+            if frames := features.take_frames():
+                for measure in self._measures:
+                    measure.push(frames)
+            self.beat()
+            if self._measures[0].frames >= index:
+                return

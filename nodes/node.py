@@ -1,0 +1,172 @@
+"""What every node does: report to the supervisor, follow its peers, and end when its input has ended."""
+
+import math
+import os
+import threading
+import time
+from pathlib import Path
+from typing import Any, ClassVar
+
+import zmq
+
+from .bus import Message, Publisher, Subscriber
+from .checkpoint import Checkpoint
+from .network import Network
+from .spec import Spec
+from .wire import Malformed, decode, encode
+
+BEAT_S = 0.25
+TURN_S = 0.02
+ORPHAN_S = 3.0  # how long a node goes on after its supervisor has died, to save what is on its way
+
+
+class Link:
+    """A node's line to the supervisor. Messages are a word and its details."""
+
+    def __init__(self, network: Network, address: str, name: str) -> None:
+        self.network, self.name = network, name
+        self.socket = network.connect(zmq.DEALER, address)
+        self.orphaned = threading.Event()
+        self.malformed = 0
+
+    def tell(self, word: str, **details: Any) -> None:
+        if self.socket.poll(0, zmq.POLLOUT):
+            self.socket.send_multipart(
+                encode({"word": word, "node": self.name, "pid": os.getpid(), **details})
+            )
+
+    def hear(self, timeout_s: float = 0.0) -> dict[str, Any] | None:
+        try:
+            return decode(self.socket.recv_multipart()) if self.socket.poll(int(timeout_s * 1000)) else None
+        except Malformed:
+            self.malformed += 1
+            return None
+
+
+class Node:
+    """A subclass sets itself up in `__init__`, names its `inputs`, and overrides the hooks that it needs."""
+
+    checkpoint_s: ClassVar[float] = math.inf
+
+    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+        self.link, self.spec, self.network = link, spec, link.network
+        self.session_path = Path(spec.out) / "session.xdf"
+        self.inputs: dict[str, int] = {}  # for each topic, the sequence number to begin at
+        self.addresses: dict[str, str] = {}  # of the outputs that other programs use
+        self.stopping = False
+        self._checkpoint = Checkpoint(Path(spec.out), link.name)
+        self.saved = self._checkpoint.load() if restarted else None
+        self._publishers: dict[str, Publisher] = {}
+        self._subscribers: dict[str, Subscriber] = {}
+        self._poller = zmq.Poller()
+        self.ended: set[str] = set()
+        self._next_beat = self._next_turn = 0.0
+        self._next_checkpoint = time.monotonic() + self.checkpoint_s
+        self._finished = self._dismissed = False
+
+    def on_messages(self, topic: str, messages: list[Message]) -> None:
+        """All that has arrived on a topic, in order."""
+
+    def on_order(self, order: dict[str, Any]) -> None:
+        """A word from the supervisor that the base does not know."""
+
+    def on_turn(self) -> None:
+        """Called every few hundredths of a second."""
+
+    def status(self) -> dict[str, Any]:
+        return {}
+
+    def state(self) -> Any:
+        """What a checkpoint holds, which a restart finds as `saved`. None for no checkpoint."""
+
+    def finish(self) -> Any:
+        """The input has ended. Returns the node's results."""
+
+    def is_done(self) -> bool:
+        return self.ended >= set(self.inputs)
+
+    def publish(self, topic: str, first_seq: int = 0) -> Publisher:
+        self._publishers[topic] = Publisher(self.network, first_seq)
+        return self._publishers[topic]
+
+    def log(self, text: str) -> None:
+        """Shown to the operator, and marked in the recording and the summary."""
+        self.link.tell("log", text=text)
+
+    def run(self) -> None:
+        self.announce()
+        self._poller.register(self.link.socket, zmq.POLLIN)
+        while not self._dismissed and not (self._finished and self.link.orphaned.is_set()):
+            ready = dict(self._poller.poll(int(TURN_S * 1000)))
+            for topic, subscriber in self._subscribers.items():
+                if subscriber.socket in ready:
+                    self._receive(topic, subscriber)
+            if self.link.socket in ready:
+                self._obey(self.link.hear() or {})
+            if time.monotonic() >= self._next_turn:
+                self._turn()
+
+    def announce(self) -> None:
+        topics = {topic: publisher.address for topic, publisher in self._publishers.items()}
+        self.link.tell("ready", topics=topics, addresses=self.addresses)
+
+    def beat(self) -> None:
+        """Long work calls this now and then, so as not to be taken for hung."""
+        for publisher in self._publishers.values():
+            publisher.serve()
+        if time.monotonic() >= self._next_beat:
+            self._next_beat = time.monotonic() + BEAT_S
+            ends: tuple[Any, ...] = (self.link, *self._publishers.values(), *self._subscribers.values())
+            self.link.tell(
+                "status", status={"malformed": sum(end.malformed for end in ends), **self.status()}
+            )
+
+    def _receive(self, topic: str, subscriber: Subscriber) -> None:
+        messages = list(subscriber.receive())
+        if messages and messages[-1].body is None:
+            self.ended.add(topic)
+        if not self._finished and (messages := [message for message in messages if message.body is not None]):
+            self.on_messages(topic, messages)
+
+    def _turn(self) -> None:
+        self._next_turn = time.monotonic() + TURN_S
+        self.stopping |= self.link.orphaned.is_set()
+        self.beat()
+        if self._finished:
+            return
+        for subscriber in self._subscribers.values():
+            subscriber.renew()
+        self.on_turn()
+        if self.is_done():
+            results, self._finished = self.finish(), True
+            for publisher in self._publishers.values():
+                publisher.send(None, math.nan)
+            self.link.tell("finished", results=results, status=self.status())
+        elif time.monotonic() >= self._next_checkpoint:
+            self._next_checkpoint = time.monotonic() + self.checkpoint_s
+            if (state := self.state()) is not None:
+                self._checkpoint.save(state)
+
+    def _obey(self, order: dict[str, Any]) -> None:
+        word = order.get("word")
+        if word == "peers":
+            for topic in self.inputs.keys() & order["topics"].keys():
+                self._follow(topic, order["topics"][topic])
+        elif word == "stop":
+            self.stopping = True
+        elif word == "exit":
+            self._dismissed = True
+        elif word:
+            self.on_order(order)
+
+    def _follow(self, topic: str, address: str) -> None:
+        old = self._subscribers.get(topic)
+        if old and old.address == address:
+            return
+        if old:
+            self._receive(topic, old)
+            self._poller.unregister(old.socket)
+            old.close()
+            self._next_checkpoint = 0.0  # the new publisher's log does not reach back to the last one
+        self._subscribers[topic] = Subscriber(self.network, address, 0 if old else self.inputs[topic])
+        self._poller.register(self._subscribers[topic].socket, zmq.POLLIN)

@@ -1,0 +1,151 @@
+"""Writes the raw streams, their clock offsets, the feedback and every measure's outputs as they arrive."""
+
+import datetime
+import shutil
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..sim.formats import xdf_write
+from ..sim.formats.session import FEEDBACK_STREAM, open_session, session_start
+from ..stream.chunks import ClockOffset, Opened, Samples, StreamInfo
+from ..stream.feedback import Feedback
+from ..stream.measure import Readout
+from .bus import Message
+from .node import Link, Node
+from .payload import output_info
+from .session_file import SessionFile
+from .spec import Spec
+
+FIRST_OUTPUT_STREAM = 1001
+BOUNDARY_S = 5.0
+
+
+class Recorder(Node):
+    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+        super().__init__(link, spec, restarted)
+        self._file: SessionFile | None = None
+        self._streams: dict[int, StreamInfo] = {}
+        self._spans: dict[int, tuple[float, float, int]] = {}
+        self._written_until: dict[str, float] = {}
+        self._opened: list[Opened] = []
+        self._seq = self._events = 0
+        self._trouble = ""
+        self._next_boundary = 0.0
+        if (restarted or spec.resume_events) and self.session_path.exists():
+            self._go_on()
+        self.inputs = {"raw": self._seq, "feedback": 0} | {
+            f"readouts/{node}": 0 for node in spec.measure_nodes
+        }
+
+    def on_messages(self, topic: str, messages: list[Message]) -> None:
+        for message in messages:
+            body = message.body
+            if topic == "raw" and isinstance(body, Opened | Samples | ClockOffset):
+                self._record_input(message.seq, body)
+            elif isinstance(body, Feedback):
+                self._record_output(FEEDBACK_STREAM, self.spec.feedback.fields, body.t, body.sent)
+                if self.spec.arm.blind or self.spec.arm.kind != "true":
+                    self._record_output(
+                        f"{FEEDBACK_STREAM}-computed", self.spec.feedback.fields, body.t, body.computed
+                    )
+            elif isinstance(body, Readout):
+                values = np.array([list(body.values.values())])
+                self._record_output(
+                    f"{FEEDBACK_STREAM}-{body.measure}", tuple(body.values), np.array([body.t]), values
+                )
+
+    def on_order(self, order: dict[str, Any]) -> None:
+        if order["word"] == "where":
+            self.link.tell("recorded", events=self._seq, opened=tuple(self._opened))
+        elif order["word"] == "abandon":  # a node has failed for good, so not every topic will end
+            self.ended |= self.inputs.keys() - (() if order["raw"] else ("raw",))
+
+    def on_turn(self) -> None:
+        if self._file is None:
+            return
+        if time.monotonic() >= self._next_boundary:
+            self._next_boundary = time.monotonic() + BOUNDARY_S
+            self._file.add(xdf_write.boundary())
+        self._file.flush()
+        if self._file.trouble != self._trouble:
+            self._trouble = self._file.trouble
+            held = f"The recording cannot be written ({self._trouble}), and is held in memory. Free some space now."
+            self.log(held if self._trouble else "The recording is being written again.")
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "bytes": self._file.size if self._file else 0,
+            "free_bytes": shutil.disk_usage(self.spec.out).free if Path(self.spec.out).is_dir() else 0,
+            "trouble": self._trouble,
+            "lost_messages": self._seq - self._events + (self._file.dropped if self._file else 0),
+        }
+
+    def finish(self) -> dict[str, Any]:
+        rescued = ""
+        if self._file:
+            for stream in self._streams:
+                self._file.add(xdf_write.footer(stream, *self._spans.get(stream, (0.0, 0.0, 0))))
+            self._file.close()
+            self._trouble = self._file.trouble
+            if self._trouble:
+                rescued = self._rescue(self._file)
+        return {"events": self._events, "rescued": rescued}
+
+    def _rescue(self, file: SessionFile) -> str:
+        try:
+            return str(file.rescue(Path(tempfile.mkdtemp(prefix="thetamap-rescued-"))))
+        except OSError:
+            return ""
+
+    def _go_on(self) -> None:
+        session = open_session(self.session_path)
+        self._file = SessionFile(self.session_path, session.index.whole_until)
+        self._streams, self._opened = session.index.streams, session.opened
+        self._seq = self._events = session.whole_events
+        self._spans = {stream: session.footer_of(stream) for stream in self._streams}
+        self._written_until = {info.name: self._spans[stream][1] for stream, info in self._streams.items()}
+
+    def _record_input(self, seq: int, event: Opened | Samples | ClockOffset) -> None:
+        if seq > self._seq:
+            self.log(f"The recorder missed {seq - self._seq:,} messages; the recording has a gap here.")
+        self._seq = seq + 1
+        if isinstance(event, Opened):
+            self._opened.append(event)
+            self._declare(event.stream, event.info, event.role)
+        elif self._file is None or event.stream not in self._streams:
+            return
+        elif isinstance(event, ClockOffset):
+            self._file.add(xdf_write.clock_offset(event.stream, event.time, event.offset))
+        else:
+            self._write(event.stream, event.t, event.values)
+        self._events += 1
+
+    def _record_output(self, name: str, fields: tuple[str, ...], t: np.ndarray, values: np.ndarray) -> None:
+        if self._file is None or t[-1] <= self._written_until.get(name, -np.inf):
+            return  # a restarted recorder is sent the log again
+        outputs = {
+            info.name: stream for stream, info in self._streams.items() if stream >= FIRST_OUTPUT_STREAM
+        }
+        stream = outputs.get(name, FIRST_OUTPUT_STREAM + len(outputs))
+        if name not in outputs:
+            self._declare(stream, output_info(name, fields), "output")
+            self._file.add(xdf_write.clock_offset(stream, t[0], 0.0))
+        self._write(stream, t, values)
+
+    def _declare(self, stream: int, info: StreamInfo, role: str) -> None:
+        if self._file is None:
+            self._file = SessionFile(self.session_path, None)
+            started = datetime.datetime.now().astimezone().isoformat(timespec="seconds")
+            self._file.add(session_start(self.spec.settings, started))
+        self._streams[stream] = info
+        self._file.add(xdf_write.stream_header(stream, info, role))
+
+    def _write(self, stream: int, t: np.ndarray, values: np.ndarray) -> None:
+        assert self._file
+        self._file.add(xdf_write.samples(stream, self._streams[stream], t, values))
+        first, _, count = self._spans.get(stream, (t[0], 0.0, 0))
+        self._spans[stream] = first if count else t[0], t[-1], count + len(t)

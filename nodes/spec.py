@@ -1,0 +1,103 @@
+"""What the supervisor tells every node about the run."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..stream.errors import require
+from ..stream.feedback import ArmSettings, Donor, FeedbackSettings
+from ..stream.pipeline import Analysis
+from ..stream.state import Portable
+from .network import LOOPBACK
+
+
+@dataclass(frozen=True)
+class Endpoint(Portable):
+    """An output that listens. Port 0 takes any free port, which run.json then names."""
+
+    enabled: bool = True
+    host: str = LOOPBACK
+    port: int = 0
+
+    def __post_init__(self) -> None:
+        require(0 <= self.port <= 65535, "port must lie between 0 and 65535")
+
+
+@dataclass(frozen=True)
+class LslOutput(Portable):
+    enabled: bool = True
+    name: str = "thetamap"
+
+    def __post_init__(self) -> None:
+        require(self.name, "name cannot be empty")
+
+
+@dataclass(frozen=True)
+class ZmqOutput(Endpoint):
+    port: int = 5570
+
+
+@dataclass(frozen=True)
+class MqttOutput(Endpoint):
+    """`host` is where the embedded broker listens. With a `broker`, that one is used instead."""
+
+    port: int = 1883
+    broker: str = ""
+    topic: str = "thetamap"
+    username: str = ""
+    password_file: str = ""
+    tls: bool = False
+    ca_file: str = ""
+    certificate_file: str = ""
+    key_file: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.topic and not set(self.topic) & set("#+\0"), "topic cannot be empty, or hold # or +")
+        require(bool(self.username) == bool(self.password_file), "username and password_file go together")
+        if not self.broker:
+            require(
+                not self.tls or (self.certificate_file and self.key_file),
+                "tls needs certificate_file and key_file",
+            )
+            require(
+                self.host == LOOPBACK or (self.tls and self.username),
+                "a broker that listens beyond this computer needs username, password_file and tls = true",
+            )
+
+
+@dataclass(frozen=True)
+class Outputs(Portable):
+    lsl: LslOutput = field(default_factory=LslOutput)
+    zmq: ZmqOutput = field(default_factory=ZmqOutput)
+    mqtt: MqttOutput = field(default_factory=MqttOutput)
+
+    @property
+    def nodes(self) -> list[str]:
+        """The outputs that have a process of their own."""
+        return ["mqtt"] if self.mqtt.enabled else []
+
+    def on_ports(self, ports: dict[str, Any]) -> "Outputs":
+        return replace(
+            self, **{name: replace(getattr(self, name), port=port) for name, port in ports.items()}
+        )
+
+
+@dataclass(frozen=True)
+class Spec(Portable):
+    """`settings` is the resolved launch file, for the recording. `id` stays the same when a node restarts."""
+
+    id: str
+    out: str
+    analysis: Analysis
+    feedback: FeedbackSettings
+    arm: ArmSettings
+    donor: Donor | None
+    outputs: Outputs
+    wait_s: float
+    settings: dict[str, Any]
+    resume_events: int = 0  # in the recording that this run goes on with
+    clock_shift: float = 0.0  # from LSL's clock to the recording's, which differ after a reboot
+
+    @property
+    def measure_nodes(self) -> list[str]:
+        return list(dict.fromkeys(kind.node for kind in self.analysis.kinds()))

@@ -1,0 +1,46 @@
+"""Runs a node's code on made-up data before the run begins, so that nothing compiles during it."""
+
+import numpy as np
+
+from ..stream.chunks import Channel, ClockOffset, Opened, Samples, StreamInfo
+from ..stream.features import Features, SignalSettings
+from ..stream.frames import Frames
+from ..stream.measure import Measure, Scope
+from ..stream.pipeline import Analysis
+from ..stream.wavelets import Probe
+
+
+def _path(t: np.ndarray, radius: float) -> np.ndarray:
+    return radius * np.column_stack((np.cos(0.5 * t), np.sin(0.7 * t)))
+
+
+def warm_up_features() -> None:
+    random = np.random.default_rng(0)
+    eeg = StreamInfo("", "EEG", 128.0, (Channel("Pz"), Channel("VEOG")))
+    motion = StreamInfo("", "Mocap", 32.0, (Channel("X", unit="m"), Channel("Y", unit="m")))
+    for dtype in (np.float32, np.float64):
+        features = Features(SignalSettings(), [Probe("haar", 6.0), Probe("power", 8.0)])
+        for event in (
+            Opened(0, "eeg", eeg),
+            Opened(1, "motion", motion),
+            ClockOffset(0, 0, 0),
+            ClockOffset(1, 0, 0),
+        ):
+            features.push(event)
+        for second in range(8):
+            t = second + np.arange(128) / 128
+            features.push(Samples(0, t, random.normal(size=(128, 2)).astype(dtype)))
+            features.push(Samples(1, t[::4], _path(t[::4], 1.0)))
+            features.take_frames()
+
+
+def warm_up_measure(kind: type[Measure], analysis: Analysis) -> None:
+    random = np.random.default_rng(0)
+    seconds = 50 + analysis.tables["stacc"].map.lag_s
+    t = np.linspace(0, seconds, 3000)
+    steady, nothing = np.ones(len(t)), np.zeros(len(t), np.int8)
+    values = {probe.key: random.uniform(size=len(t)) for probe in analysis.probes()}
+    frames = Frames(0, t, steady * t[1], _path(t, 0.2), steady, t, steady > 0, nothing, nothing, values)
+    measure = kind(analysis.tables[kind.table], Scope(), analysis.tables)
+    measure.push(frames)
+    measure.read()

@@ -1,0 +1,94 @@
+"""Puts the measures' results together, and writes them to the output folder."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..stream.errors import InputError, require
+from ..stream.measure import Result, Results
+
+FORMAT = 1
+RESULT_FILES = ("session.xdf", "summary.json", "stacc.npz")
+DIGITS = 7  # sums taken in another order differ far below this, so live and offline summaries are the same
+
+
+def check_folder(folder: Path) -> None:
+    for name in RESULT_FILES:
+        require(
+            not (folder / name).exists(),
+            f"{folder} already holds {'a recording' if name.endswith('xdf') else 'results'} ({name}). "
+            "Choose another --out folder: nothing is overwritten.",
+        )
+    require(folder.is_dir() or not folder.exists(), f"{folder} is a file. Name a folder with --out.")
+
+
+def prepare_folder(folder: Path) -> None:
+    check_folder(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"The folder {folder} cannot be made: {error.strerror}. Choose another --out."
+        ) from None
+    require(os.access(folder, os.W_OK), f"{folder} cannot be written to. Choose another --out.")
+
+
+def build_summary(signal: dict[str, Any], notices: list[str], results: list[Results]) -> dict[str, Any]:
+    """`signal` is the summary of the signal chain."""
+    summary = _merged([{"format": FORMAT}, *(result.whole.summary for result in results), signal])
+    summary["blocks"] = [
+        _merged([block, *(part.summary for part in _of_block(results, block["number"]))])
+        for block in signal.get("blocks", [])
+    ]
+    summary["warnings"], summary["notices"] = summary.pop("warnings", []), notices
+    return _for_json(summary)
+
+
+def write_results(folder: Path, summary: dict[str, Any], results: list[Results]) -> None:
+    parts = {"": [result.whole for result in results]}
+    parts |= {f"-block{block['number']}": _of_block(results, block["number"]) for block in summary["blocks"]}
+    try:
+        for suffix, measures in parts.items():
+            for stem, arrays in _merged([measure.arrays for measure in measures]).items():
+                np.savez_compressed(folder / f"{stem}{suffix}.npz", format=FORMAT, **arrays)
+        write_json(folder / "summary.json", summary)
+    except OSError as error:
+        raise InputError(f"The results cannot be written to {folder}: {error.strerror}.") from None
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """A reader never sees half a file."""
+    draft = path.with_name(path.name + ".part")
+    draft.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    draft.replace(path)
+
+
+def _of_block(results: list[Results], number: int) -> list[Result]:
+    return [result.blocks[str(number)] for result in results if str(number) in result.blocks]
+
+
+def _merged(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    for key, value in (item for part in parts for item in part.items()):
+        if isinstance(merged.get(key), dict):
+            value = _merged([merged[key], value])
+        elif isinstance(merged.get(key), list):
+            value = merged[key] + value
+        merged[key] = value
+    return merged
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_for_json(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return float(f"{value:.{DIGITS}g}") if math.isfinite(value) else None
+    return value
