@@ -10,13 +10,13 @@ import numpy as np
 
 from ...stream.chunks import Channel
 from ...stream.errors import InputError, require
-from .bids_files import entities, read_json, read_tsv, sidecars
+from .bids_files import entities, read_json, read_tsv, sidecars, stream_name
 from .cells import NumberColumn, TimeColumn
 from .column_names import LENGTH_UNITS, TIME_UNITS
 from .mocap import Positions, measured_rate, position_channel
-from .position_table import read_columns, timed_rows
-from .table import Table, lines, split
-from .table_times import PER_SECOND
+from .spreadsheet import from_text
+from .table import Table, lines, read_columns, split, stacked
+from .table_times import PER_SECOND, timed_rows
 
 _UNITS = LENGTH_UNITS | {"": "", "vm": "meters"}  # virtual metres
 # In a right-handed frame of right, forward and up. Early datasets write F, B, U and D.
@@ -46,7 +46,7 @@ def read_bids_motion(path: Path) -> Positions | None:
     clock = [TimeColumn(path, rows[index]["name"]) for index in latency]
     readers = [NumberColumn(path, rows[index]["name"]) for index in channels]
     numbers = read_columns(_table(path, rows, tables[-1]), [*latency, *channels], [*clock, *readers], notices)
-    values = np.column_stack([reader.take() for reader in readers])
+    values = stacked(readers, len(numbers))
     require(len(values) > 1, f"{path} holds fewer than two samples. Copy or download the data again.")
 
     rate = _rate(sidecar)
@@ -62,7 +62,7 @@ def read_bids_motion(path: Path) -> Positions | None:
             f"{path.with_suffix('.json').name}.",
         )
         start, elapsed = 0.0, np.arange(len(values)) / rate
-    name = entities(path).get("tracksys", "motion")
+    name = stream_name(sidecar) or entities(path).get("tracksys", "motion")
     positions = Positions(name, tuple(channels.values()), start, elapsed, values, notices)
     _orient(positions, _spatial_axes(path, sidecar, [rows[index] for index in channels]), path)
     return positions
@@ -75,6 +75,7 @@ def _channels(rows: list[Row], table: Path) -> dict[int, Channel]:
     channels: dict[int, Channel] = {}
     for index, row in found.items():
         axis, unit, body = row["component"].upper(), row.get("units", ""), row.get("tracked_point", "")
+        body = from_text(body)
         where = f"{table}: position channel '{row['name']}'"
         require(axis in ("X", "Y", "Z"), f"{where} has the component '{row['component']}'. Write x, y or z.")
         require(unit.lower() in _UNITS, f"{where} is in '{unit}'. Convert it to m, cm or mm.")

@@ -1,6 +1,8 @@
 """What the name of a table's column says about its content."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -81,6 +83,24 @@ def meaning(name: str, unit_below: str = "") -> Meaning:
         axis = words.pop(axes[-1]).upper()
         return Meaning("position", unit, axis, _body(name, [w for w in words if w.lower() not in _POSITION]))
     return _without_axis(lower, unit)
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Numbers the repeats. Sources may give two channels one name, and files may not."""
+    seen: Counter[str] = Counter()
+    result = []
+    for name in names:
+        unique = name
+        while seen[unique.lower()]:
+            seen[name.lower()] += 1
+            unique = f"{name}#{seen[name.lower()]}"
+        seen[unique.lower()] += 1
+        result.append(unique)
+    return result
+
+
+def words_of(name: str) -> list[str]:
+    return [word.lower() for word in _WORD.findall(name)]
 
 
 def _body(name: str, words: list[str]) -> str:

@@ -20,10 +20,12 @@ class Positions:
     notices: list[str] = field(default_factory=list)
     up_axis: str = ""
     handedness: str = ""
+    events: list[tuple[float, str]] = field(default_factory=list)  # on the clock of `start`, or from 0
 
-    def track(self, start: float) -> Track:
-        """The positions with their first row at `start`."""
-        rate = measured_rate(self.elapsed)
+    def track(self, start: float, drift: float = 0.0) -> Track:
+        """The positions with their first row at `start`, on a clock that runs faster by `drift`."""
+        elapsed = self.elapsed * (1 + drift)
+        rate = measured_rate(elapsed)
         info = StreamInfo(
             self.name,
             "Mocap",
@@ -33,7 +35,7 @@ class Positions:
             up_axis=self.up_axis,
             handedness=self.handedness,
         )
-        return Track.from_arrays(info, start + self.elapsed, self.values)
+        return Track.from_arrays(info, start + elapsed, self.values)
 
 
 def position_channel(body: str, axis: str, unit: str) -> Channel:

@@ -1,79 +1,81 @@
-"""Positions from a file: a table as people save it."""
+"""Positions from a table as people save it."""
 
-import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import islice, pairwise
+from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ...stream.chunks import Channel
 from ...stream.errors import InputError, listing, require
-from .cells import NumberColumn, TimeColumn, check_marks, is_missing, is_number
+from .cells import NumberColumn, TimeColumn, is_missing, is_number
 from .column_names import LENGTH_UNITS, TIME_UNITS, Meaning, meaning
+from .flag_columns import SeenColumn, TriggerColumn, seen_column
 from .mocap import Positions, position_channel
-from .recording import Recording
-from .table import Table, find_table, lines
-from .table_times import checked_time_unit, counts_frames, to_seconds
+from .table import Table, find_table, read_columns, stacked
+from .table_times import counts_frames, frame_times, timed_rows, to_seconds
+from .time_list import row_times
 
 _HEADER = "Name the columns in a line above the numbers, for example: time,x,y,z"
-_LONGEST_CLOCK = 1e6  # seconds; a float holds nanoseconds only up to about here
 
 
-@dataclass(frozen=True)
-class Export:
-    """A vendor's layout, known by its file ending or by the start of a line. Without `read` it is refused."""
+def read_position_table(
+    path: Path, time_unit: str, rate: float | None, times: Path | None, trigger_column: str
+) -> Positions:
+    table = find_table(path, _is_header, _HEADER)
+    notices: list[str] = []
+    names = table.names or _assumed_names(table, notices)
+    units = next((row for row in table.under_names if _is_unit_row(row, table.width)), [""] * len(names))
+    meanings = [meaning(name, unit) for name, unit in zip(names, units, strict=False)]
+    pulses = _trigger_index(path, names, trigger_column)
+    if pulses is not None:
+        meanings[pulses] = Meaning("other")
+    channels = _channels(table, names, meanings)
+    _refuse_stacked_bodies(table, names, meanings)
+    timer = None if times else _time_index(table, names, meanings, rate, notices)
 
-    name: str
-    suffix: str = ""
-    line: str = ""
-    read: Callable[[Path], Positions] | None = None
-
-
-EXPORTS = (
-    Export("C3D", suffix=".c3d"),
-    Export("Motive", line=r"Format Version[,;\t]"),
-    Export("Vicon", line=r"(Trajectories|Devices|Model Outputs|Segments|Objects|Joints)[,;\t]*$"),
-    Export("Qualisys", line=r"NO_OF_FRAMES\t"),
-)
-
-
-def read_motion_file(
-    path: str | Path, *, time_unit: str | None = None, rate: float | None = None
-) -> Recording:
-    """One Mocap track at the file's own times. Dates and epoch stamps count from the first row instead."""
-    positions = read_positions(path, time_unit=time_unit, rate=rate)
-    if abs(positions.start) < _LONGEST_CLOCK:
-        return Recording([positions.track(positions.start)], positions.notices)
-    notice = f"{Path(path).name} is stamped by a calendar clock; its times here count from the first row."
-    return Recording([positions.track(0.0)], [*positions.notices, notice])
-
-
-def read_positions(path: str | Path, *, time_unit: str | None = None, rate: float | None = None) -> Positions:
-    path = Path(path)
-    unit = checked_time_unit(time_unit)
-    require(
-        rate is None or 0 < rate < math.inf, f"--motion-rate cannot be {rate}. Give the frames per second."
-    )
-    require(path.suffix.lower() != ".xdf", f"{path} is an XDF recording. Give it alone, without --motion.")
-    if export := _export(path):
-        if export.read:
-            return export.read(path)
-        raise InputError(
-            f"{path} is a {export.name} export, which thetamap does not read yet. Save the head's positions "
-            "as a table with the columns time,x,y,z."
+    quality = [index for index, column in enumerate(meanings) if column.kind == "quality"]
+    seen = {index: flags for index in quality if (flags := seen_column(path, names[index], meanings))}
+    trigger = {} if pulses is None else {pulses: TriggerColumn(path, names[pulses])}
+    clock = {} if timer is None else {timer: TimeColumn(path, names[timer])}
+    axes = {index: NumberColumn(path, names[index]) for index in channels}
+    readers: dict[int, NumberColumn] = {**seen, **trigger, **clock, **axes}
+    numbers = read_columns(table, list(readers), list(readers.values()), notices)
+    values = stacked(list(axes.values()), len(numbers))
+    require(np.isfinite(values).any(), f"{path} holds no position: every cell is empty. Export it again.")
+    seen = {index: flags for index, flags in seen.items() if flags.certain}
+    for flags in seen.values():
+        _blank_unseen(flags, values, [meanings[index].body.lower() for index in channels], notices)
+    if unread := [names[index] for index in quality if index not in seen]:
+        notices.append(
+            f"{path.name}: tracking quality ({listing(unread, 3)}) is not read, so every position counts as "
+            "seen. Empty the cells of those that were not."
         )
-    return _read_table(find_table(path, _is_header, _HEADER), unit, rate)
+    kept, values = _without_empty_axes(table, meanings, channels, values, notices)
+    onsets = numbers[:0] if pulses is None else numbers[trigger[pulses].onsets(notices)]
 
-
-def _export(path: Path) -> Export | None:
-    for export in EXPORTS:
-        if export.suffix and path.suffix.lower() == export.suffix and path.exists():
-            return export
-    head = [text for _, text in islice(lines(path), 3)]
-    return next((e for e in EXPORTS if e.line and any(re.match(e.line, text) for text in head)), None)
+    if times:
+        start, elapsed = row_times(times, path, len(values), time_unit, notices)
+    elif timer is None:
+        assert rate
+        start, elapsed = 0.0, np.arange(len(values)) / rate
+        if len(np.unique(np.diff(numbers))) > 1:
+            notices.append(
+                f"{path.name}: blank lines do not count as frames. Write NaN in each cell of a lost frame."
+            )
+    else:
+        stamps, numbers, values = timed_rows(clock[timer], numbers, values, notices)
+        start, elapsed = _seconds(clock[timer], meanings[timer], stamps, numbers, time_unit, rate, notices)
+    positions = Positions(path.stem, kept, start, elapsed, values, notices)
+    if pulses is not None:
+        first = 0.0 if np.isnan(start) else start
+        positions.events = [(first + t, trigger_column) for t in elapsed[np.isin(numbers, onsets)].tolist()]
+        require(
+            positions.events,
+            f"{path}: column '{names[pulses]}' never switches on. Name the triggers' column.",
+        )
+    return positions
 
 
 def _is_header(names: Sequence[str]) -> bool:
@@ -93,80 +95,47 @@ def _bodies(meanings: Sequence[Meaning]) -> dict[str, list[int]]:
     }
 
 
-def _read_table(table: Table, time_unit: str, rate: float | None) -> Positions:
-    path = table.path
-    notices: list[str] = []
-    names = table.names or _assumed_names(table, notices)
-    units = next((row for row in table.under_names if _is_unit_row(row, table.width)), [""] * len(names))
-    meanings = [meaning(name, unit) for name, unit in zip(names, units, strict=False)]
-    channels = _channels(table, names, meanings)
-    _refuse_stacked_bodies(table, names, meanings)
-    if quality := [name for name, column in zip(names, meanings, strict=True) if column.kind == "quality"]:
-        notices.append(
-            f"{path.name}: tracking quality ({listing(quality, 3)}) is not read, so every position counts as "
-            "seen. Empty the cells of those that were not."
-        )
-
-    timer = _time_index(table, names, meanings, rate, notices)
-    clock = [] if timer is None else [TimeColumn(path, names[timer])]
-    readers = [*clock, *(NumberColumn(path, names[index]) for index in channels)]
-    numbers = read_columns(table, [*channels] if timer is None else [timer, *channels], readers, notices)
-    values = np.column_stack([reader.take() for reader in readers[len(clock) :]])
-    require(np.isfinite(values).any(), f"{path} holds no position: every cell is empty. Export it again.")
-    kept, values = _without_empty_axes(table, meanings, channels, values, notices)
-
-    if timer is None:
-        assert rate
-        start, elapsed = 0.0, np.arange(len(values)) / rate
-        if len(np.unique(np.diff(numbers))) > 1:
-            notices.append(
-                f"{path.name}: blank lines do not count as frames. Write NaN in each cell of a lost frame."
-            )
-    else:
-        stamps, numbers, values = timed_rows(clock[0], numbers, values, notices)
-        declared = TIME_UNITS.get(meanings[timer].unit, "")
-        if rate and (meanings[timer].kind == "frame" or (not declared and counts_frames(stamps))):
-            start, elapsed = 0.0, _frame_times(clock[0], stamps, numbers, rate)
-        else:
-            start, elapsed = to_seconds(clock[0], stamps, numbers, declared, time_unit, notices)
-            if rate:
-                notices.append(
-                    f"{path.name} has times in column '{names[timer]}', so --motion-rate is not used."
-                )
-    return Positions(path.stem, kept, start, elapsed, values, notices)
+def _seconds(
+    clock: TimeColumn,
+    column: Meaning,
+    stamps: np.ndarray,
+    numbers: np.ndarray,
+    time_unit: str,
+    rate: float | None,
+    notices: list[str],
+) -> tuple[float, np.ndarray]:
+    declared = TIME_UNITS.get(column.unit, "")
+    if rate and (column.kind == "frame" or (not declared and counts_frames(stamps))):
+        return 0.0, frame_times(clock, stamps, numbers, rate)
+    if rate:
+        notices.append(f"{clock.path.name} has times in column '{clock.name}', so --motion-rate is not used.")
+    return to_seconds(clock, stamps, numbers, declared, time_unit, notices)
 
 
-def read_columns(
-    table: Table, columns: Sequence[int], readers: Sequence[NumberColumn], notices: list[str]
-) -> np.ndarray:
-    """Fills one reader for each column, and gives the rows' line numbers."""
-    parts = [np.empty(0, int)]
-    for numbers, cells in table.batches(columns, notices):
-        parts.append(np.array(numbers))
-        for reader, column in zip(readers, cells, strict=True):
-            reader.add(numbers, column)
-    check_marks(readers, notices)
-    return np.concatenate(parts)
-
-
-def timed_rows(
-    clock: TimeColumn, numbers: np.ndarray, values: np.ndarray, notices: list[str]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Stamps, line numbers and values of the rows that have a time."""
-    stamps = clock.take()
-    timed = ~np.isnan(stamps)
+def _trigger_index(path: Path, names: Sequence[str], wanted: str) -> int | None:
+    if not wanted:
+        return None
+    found = [index for index, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]
     require(
-        timed.sum() > 1,
-        f"{clock.path} has fewer than two rows with a time in column '{clock.name}'. Export the whole "
-        "recording.",
+        len(found) == 1,
+        f"{path} has {'several columns' if found else 'no column'} '{wanted}', and there is no such file. "
+        f"Give --triggers one of {listing(names)}, or a file with one time on each line.",
     )
-    if timed.all():
-        return stamps, numbers, values
-    if len(lost := numbers[~timed][np.isfinite(values[~timed]).any(axis=1)]):
+    return found[0]
+
+
+def _blank_unseen(flags: SeenColumn, values: np.ndarray, bodies: Sequence[str], notices: list[str]) -> None:
+    lost = flags.take() == 0
+    values[np.ix_(lost, np.array(bodies) == flags.body)] = np.nan
+    require(
+        np.isfinite(values).any(),
+        f"{flags.path}: column '{flags.name}' says that nothing was ever tracked. If it means something "
+        "else, rename it.",
+    )
+    if lost.any():
         notices.append(
-            f"{clock.path.name}, line {lost[0]}: a position without a time was left out ({len(lost)} in all)."
+            f"{flags.path.name}: '{flags.name}' marks {lost.sum()} of {len(lost)} rows as lost tracking."
         )
-    return stamps[timed], numbers[timed], values[timed]
 
 
 def _is_unit_row(row: Sequence[str], width: int) -> bool:
@@ -280,7 +249,8 @@ def _time_index(
         require(
             rate,
             f"{table.path} has no time column, only {listing(names)}. Give the number of rows per second "
-            "with --motion-rate HZ or, if one column does hold the times, name it 'time'.",
+            "with --motion-rate HZ, or a file of their times or time steps with --motion-times FILE. If one "
+            "column does hold the times, name it 'time'.",
         )
         return next((index for index, column in enumerate(meanings) if column.kind == "frame"), None)
     if len(times) == 1:
@@ -296,13 +266,3 @@ def _time_index(
     )
     notices.append(f"{table.path.name}: of {shown}, the times were taken from '{names[plain[0]]}'.")
     return plain[0]
-
-
-def _frame_times(column: TimeColumn, frames: np.ndarray, numbers: np.ndarray, rate: float) -> np.ndarray:
-    """Frame numbers keep the gaps that counting rows would close."""
-    if len(stuck := np.flatnonzero(np.diff(frames) <= 0)):
-        raise InputError(
-            f"{column.path}, line {numbers[stuck[0] + 1]}: the frame number in column '{column.name}' does "
-            "not rise. Keep one take of one body in the file."
-        )
-    return frames / rate

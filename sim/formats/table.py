@@ -6,10 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import TextIO
+
+import numpy as np
 
 from ...stream.errors import InputError, listing, require
-from .cells import SPREADSHEET_ERROR, is_missing, is_number
-from .text import open_text
+from . import limits
+from .cells import SPREADSHEET_ERROR, NumberColumn, check_marks, is_missing, is_number
+from .text import count_lines, open_text
 
 SPACES = " "  # as a separator: any run of white space
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)  # those that also occur inside cells come last
@@ -33,13 +37,19 @@ class Table:
     names: tuple[str, ...] = ()
     header_line: int = 0
     under_names: tuple[tuple[str, ...], ...] = ()  # rows of text between the header and the data
+    last_line: int = 0  # if another table follows
 
     def batches(self, columns: Sequence[int], notices: list[str]) -> Iterator[Batch]:
         """The cells of `columns`. Blank lines, comments and repeats of the header are passed over."""
+        limits.check(self.path, self.width, limits.COLUMNS, "columns")
+        rows = (self.last_line or count_lines(self.path)) - self.first_line + 1
+        limits.check_positions(self.path, rows, len(columns))
         numbers: list[int] = []
         cells: list[str] = []  # row after row: a list for each would keep the garbage collector busy
         cut: InputError | None = None
         for number, text in lines(self.path):
+            if 0 < self.last_line < number:
+                break
             if number < self.first_line or _is_comment(text) or (text.isspace() and self.separator != "\t"):
                 continue
             if cut:
@@ -47,6 +57,8 @@ class Table:
             row = split(text, self.separator)
             if len(row) != self.width:
                 if self._is_cut(row, columns):
+                    if self.last_line and not any(row):  # what parts two tables
+                        continue
                     cut, cut_line = self._misfit(number, text, row), number
                     continue
                 if any(map(str.strip, row[self.width :])):
@@ -88,10 +100,31 @@ class Table:
         )
 
 
-def lines(path: Path) -> Iterator[Line]:
+def read_columns(
+    table: Table, columns: Sequence[int], readers: Sequence[NumberColumn], notices: list[str]
+) -> np.ndarray:
+    """Fills one reader for each column, and gives the rows' line numbers."""
+    parts = [np.empty(0, int)]
+    for numbers, cells in table.batches(columns, notices):
+        parts.append(np.array(numbers))
+        for reader, column in zip(readers, cells, strict=True):
+            reader.add(numbers, column)
+    check_marks(readers, notices)
+    return np.concatenate(parts)
+
+
+def stacked(readers: Sequence[NumberColumn], rows: int) -> np.ndarray:
+    """values[row, reader]. Each reader lets go of its own copy on the way."""
+    values = np.empty((rows, len(readers)))
+    for index, reader in enumerate(readers):
+        values[:, index] = reader.take()
+    return values
+
+
+def lines(path: Path, most_bytes: int = 0) -> Iterator[Line]:
     """The lines that are not blank. A line break inside quotes does not end one."""
-    with open_text(path) as file:
-        numbered = enumerate(file, 1)
+    with open_text(path, most_bytes) as file:
+        numbered = _numbered(file, path)
         for number, text in numbered:
             spanned = 1
             while '"' in text and text.count('"') % 2 and _OPEN_QUOTE.search(text):
@@ -107,6 +140,17 @@ def lines(path: Path) -> Iterator[Line]:
                 yield number, text
 
 
+def _numbered(file: TextIO, path: Path) -> Iterator[Line]:
+    for number, text in enumerate(iter(lambda: file.readline(limits.LINE_CHARACTERS + 1), ""), 1):
+        # A crash can leave any number of zeros at the end.
+        if len(text) > limits.LINE_CHARACTERS and not text.endswith("\0"):
+            raise InputError(
+                f"{path}, line {number} is longer than the {limits.LINE_CHARACTERS:,} characters that "
+                "thetamap reads. Save a table with one frame on each line, and only the bodies you need."
+            )
+        yield number, text
+
+
 def split(text: str, separator: str) -> list[str]:
     if separator == SPACES:
         if '"' in text or "(" in text or "[" in text:
@@ -119,7 +163,10 @@ def split(text: str, separator: str) -> list[str]:
 
 def find_table(path: Path, is_header: Callable[[Sequence[str]], bool], wanted: str) -> Table:
     """The table below the last header above the data. `wanted` tells the user what a header looks like."""
-    head = list(islice(lines(path), _HEAD_LINES))
+    head = []
+    for line in islice(lines(path), _HEAD_LINES):
+        limits.check(path, max(map(line[1].count, "\t;|,")) + 1, limits.COLUMNS, "columns")
+        head.append(line)
     require(head, f"{path} is empty. Check that the recording was saved and copied whole.")
     names: list[str] = []
     separator, header_line = "", 0

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...stream.errors import InputError, require
-from .cells import TimeColumn
+from . import limits
+from .cells import NumberColumn, TimeColumn
 from .column_names import TIME_UNITS
 from .mocap import measured_rate
 
@@ -31,6 +32,36 @@ def counts_frames(stamps: np.ndarray) -> bool:
     return bool(np.all(stamps == np.round(stamps)) and np.median(np.diff(stamps)) == 1)
 
 
+def frame_times(column: NumberColumn, frames: np.ndarray, numbers: np.ndarray, rate: float) -> np.ndarray:
+    """Frame numbers keep the gaps that counting rows would close."""
+    if len(stuck := np.flatnonzero(np.diff(frames) <= 0)):
+        raise InputError(
+            f"{column.path}, line {numbers[stuck[0] + 1]}: the frame number in column '{column.name}' does "
+            "not rise. Keep one take of one body in the file."
+        )
+    return frames / rate
+
+
+def timed_rows(
+    clock: TimeColumn, numbers: np.ndarray, values: np.ndarray, notices: list[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Stamps, line numbers and values of the rows that have a time."""
+    stamps = clock.take()
+    timed = ~np.isnan(stamps)
+    require(
+        timed.sum() > 1,
+        f"{clock.path} has fewer than two rows with a time in column '{clock.name}'. Export the whole "
+        "recording.",
+    )
+    if timed.all():
+        return stamps, numbers, values
+    if len(lost := numbers[~timed][np.isfinite(values[~timed]).any(axis=1)]):
+        notices.append(
+            f"{clock.path.name}, line {lost[0]}: a position without a time was left out ({len(lost)} in all)."
+        )
+    return stamps[timed], numbers[timed], values[timed]
+
+
 def to_seconds(
     column: TimeColumn, stamps: np.ndarray, lines: np.ndarray, declared: str, given: str, notices: list[str]
 ) -> tuple[float, np.ndarray]:
@@ -55,6 +86,8 @@ def to_seconds(
         f"{where} give {rate * scale:.3g} rows a second when read in {unit}, which is no tracker's rate. "
         "Give their true unit with --time-units s|ms|us|ns.",
     )
+    mend = f"Correct the time on line {lines[np.abs(steps).argmax() + 1]}, or keep one take in the file."
+    limits.check(column.path, np.ptp(stamps) / scale / 3600, limits.HOURS, "hours between its rows", mend)
     if declared and unit != declared:
         notices.append(f"{column.path.name}: times were read in {unit}, although the header says {declared}.")
     if len(back := np.flatnonzero(steps < 0)):

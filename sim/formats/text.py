@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from ...stream.errors import InputError, require
+from . import limits
 
 _BLOCK_BYTES = 1 << 16
 _MARKS = (
@@ -25,16 +26,24 @@ _CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\v\f\r\x1a\x1b")
 
 def read_text(path: str | Path) -> str:
     """The file's text, without a byte-order mark and with every line ending as `\\n`."""
-    with open_text(path) as file:
+    with open_text(path, limits.SIDECAR_BYTES) as file:
         return file.read()
 
 
+def count_lines(path: Path) -> int:
+    """Far quicker than reading them, so that too long a file is refused at once."""
+    with open_text(path) as file:
+        return sum(block.count("\n") for block in iter(lambda: file.read(_BLOCK_BYTES), ""))
+
+
 @contextmanager
-def open_text(path: str | Path) -> Iterator[TextIO]:
+def open_text(path: str | Path, most_bytes: int = 0) -> Iterator[TextIO]:
     """As `read_text`, for files too long to hold in memory."""
     path = Path(path)
     require(not path.is_dir(), f"{path} is a folder. Name a file in it.")
     try:
+        size, most = path.stat().st_size, most_bytes or limits.TEXT_BYTES
+        limits.check(path, size, most, "bytes", "Check that it is the right file, or export less.")
         with path.open("rb") as binary:
             encoding = _encoding(binary, path)
             binary.seek(0)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from thetamap.sim.formats.mocap import measured_rate
-from thetamap.sim.formats.position_table import read_motion_file
+from thetamap.sim.formats.motion_file import read_motion_file
 from thetamap.stream.errors import InputError
 
 T = [0, 0.02, 0.04, 0.06]
@@ -157,7 +157,9 @@ def test_thousands_are_read_where_the_column_shows_its_decimal_mark(read):
         (PLAIN.replace("0.04", "time,x,y\n0.04"), "line 4: the header comes again"),
         ("time,x,y,z\n" + BODY.replace("\n", ",\n"), "Z is empty in every row"),
         ("time,x,y,trial time\n" + BODY.replace("\n", ",3\n"), "taken from 'time'"),
-        ("time,x,y,tracked\n" + BODY.replace("\n", ",1\n"), "quality (tracked) is not read"),
+        ("time,x,y,conf\n" + BODY.replace("\n", ",0\n"), "quality (conf) is not read"),
+        ("time,x,y,gaze valid\n" + BODY.replace("\n", ",0\n"), "quality (gaze valid) is not read"),
+        ("time,x,y,tracked\n" + BODY.replace("\n", ",2\n"), "quality (tracked) is not read"),
     ],
 )
 def test_what_is_assumed_or_left_out_is_said(read, text, notice):
@@ -193,7 +195,7 @@ def test_what_is_assumed_or_left_out_is_said(read, text, notice):
         (stamped("time [ns]", ["1.52053E+18"] * 9), "rounded"),
         (stamped("time", [f"14:03:{i // 30:02}" for i in range(200)]), "rounded"),
         (stamped("time", T[::-1]), "backwards"),
-        ("Trajectories,,\n100,,\nFrame,X,Y\n1,2,3\n", "Vicon export"),
+        ("time,x,y,tracked\n" + BODY.replace("\n", ",0\n"), "nothing was ever tracked"),
     ],
 )
 def test_mistakes_are_named(read, text, message):
@@ -219,8 +221,9 @@ def test_the_rate_is_measured_past_gaps_rounding_and_bursts():
     assert measured_rate(n // 8 * 0.04 + n % 8 * 1e-5) == pytest.approx(200, rel=0.01)
 
 
-def test_a_long_table_is_not_held_as_text(tmp_path):
-    table = np.column_stack([np.arange(150_000) / 120, np.random.default_rng(0).random((150_000, 7))])
+def test_a_long_table_is_not_held_as_text(tmp_path, monkeypatch):
+    monkeypatch.setattr("thetamap.sim.formats.table._BATCH_CELLS", 10_000)
+    table = np.column_stack([np.arange(20_000) / 120, np.random.default_rng(0).random((20_000, 7))])
     np.savetxt(tmp_path / "long.csv", table, delimiter=",", header="t,x,y,z,qw,qx,qy,qz")
     tracemalloc.start()
     recording = read_motion_file(tmp_path / "long.csv")
@@ -246,3 +249,69 @@ def test_the_carried_rig(recordings, room):
     assert_array_equal(values, np.loadtxt(path, delimiter=",", usecols=(1, 2, 3)))
     assert [(c.label, c.unit) for c in info.channels] == [(axis, "meters") for axis in "XYZ"]
     assert info.rate == pytest.approx(120, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "seen", "lost"),
+    [
+        ("Head_tracked", "1", "0"),
+        ("HeadIsTracked", "True", "False"),
+        ("head occluded", "0", "1"),
+        ("Head_Conf", "TRUE", "FALSE"),
+        ("Head tracked", "Tracked", "NotTracked"),
+    ],
+)
+def test_a_certain_flag_is_lost_tracking_for_its_body_alone(read, name, seen, lost):
+    rows = "".join(f"{i / 50},1,2,3,4,{flag}\n" for i, flag in enumerate([seen, lost, seen]))
+    _, values, _, notices = read(f"t,Head_X,Head_Y,Hand_X,Hand_Y,{name}\n{rows}")
+    assert_array_equal(values, [[1, 2, 3, 4], [np.nan, np.nan, 3, 4], [1, 2, 3, 4]])
+    assert "1 of 3 rows as lost" in notices
+
+
+@pytest.mark.parametrize(
+    ("listed", "expected"),
+    [
+        ("2\n2.02\n2.05\n2.06\n", [2, 2.02, 2.05, 2.06]),
+        ("time (ms)\n0\n20\n50\n60\n", [0, 0.02, 0.05, 0.06]),
+        ("9\n0.02\n0.03\n0.01\n", [0, 0.02, 0.05, 0.06]),
+        ("dt\n0,03\n0,01\n0,02\n", [0, 0.03, 0.04, 0.06]),
+        ("0\n0.02\n0.02\n0.02\n", T),
+    ],
+)
+def test_times_or_steps_come_from_a_second_file(read, tmp_path, listed, expected):
+    (tmp_path / "t.txt").write_text(listed)
+    assert_allclose(read("x,y\n" + "1,2\n" * 4, times=tmp_path / "t.txt")[0], expected)
+
+
+@pytest.mark.parametrize(
+    ("listed", "message"),
+    [
+        ("0\n0.02\n0.04\n", "3 times, but walk.csv has 4 rows"),
+        ("0.02\n-0.02\n0.02\n0.01\n", "line 2: neither"),
+        ("frame,time\n1,20\n2,40\n3,60\n4,80\n", "more than one column"),
+        ("0\nNaN\n0.04\n0.06\n", "line 2 has no time"),
+        ("time\n", "holds no times"),
+    ],
+)
+def test_a_second_file_that_does_not_fit(read, tmp_path, listed, message):
+    (tmp_path / "t.txt").write_text(listed)
+    with pytest.raises(InputError, match=message):
+        read("x,y\n" + "1,2\n" * 4, times=tmp_path / "t.txt")
+
+
+def test_the_vr_walk_with_its_time_steps(recordings):
+    steps, path = sorted(recordings.glob("openrdw/*/*.csv"))
+    t, values, *_ = unpack(read_motion_file(path, times=steps))
+    assert_allclose(np.diff(t), np.loadtxt(steps)[1:])
+    assert_array_equal(values, np.loadtxt(path, delimiter=","))
+    with pytest.raises(InputError, match="--motion-times FILE"):
+        read_motion_file(path)
+
+
+def test_the_kinect_table(recordings):
+    path = recordings / "xdf-kinect" / "MoCap.csv"
+    t, values, info, notices = unpack(read_motion_file(path))
+    stored = np.loadtxt(path, delimiter=",", skiprows=3)
+    assert_allclose(t, (stored[:, 0] - stored[0, 0]) / 1000, atol=1e-6)
+    assert_array_equal(values[:, info.labels.index("Head_X") :][:, :3], stored[:, 13:16])
+    assert "is not read" in notices
