@@ -5,8 +5,9 @@ from pathlib import Path
 
 from ...stream.errors import require
 from .eeg_file import read_eeg_file
-from .position_table import read_positions
+from .motion_file import read_positions
 from .recording import Recording, Track
+from .triggers import align, trigger_file
 
 _SAME_START = 0.1  # seconds
 _FULL_COVER = 0.9
@@ -19,13 +20,27 @@ def read_pair(
     offset: float | None = None,
     time_unit: str | None = None,
     rate: float | None = None,
+    times: str | Path | None = None,
+    triggers: str | Path | None = None,
+    marker: str | None = None,
 ) -> Recording:
-    """Tracks: EEG, Mocap, then Markers if any. `offset` is the EEG time of the first row of positions."""
+    """Tracks: EEG, Mocap, then Markers if any. `offset` is the EEG time of the first row of positions.
+
+    `triggers` names the motion side's pulses: a column of the table, an event's name ("events" for all), or
+    a file of times. `marker` names the EEG's.
+    """
     require(offset is None or math.isfinite(offset), f"--motion-offset cannot be {offset}. Give seconds.")
+    require(offset is None or not triggers, "--motion-offset and --triggers both align the files. Give one.")
+    require(triggers or not marker, "--trigger-marker needs --triggers, to name the motion file's pulses.")
     recording = read_eeg_file(eeg)
-    positions = read_positions(motion, time_unit=time_unit, rate=rate)
+    column = str(triggers) if triggers and not trigger_file(triggers) else ""
+    positions = read_positions(motion, time_unit=time_unit, rate=rate, times=times, trigger_column=column)
     signal, name = recording.tracks[0], Path(motion).name
     notices = recording.notices + positions.notices
+    drift = 0.0
+    if triggers:
+        match, said = align(positions, name, triggers, recording.tracks[1:], marker)
+        offset, drift, notices = match.offset, match.drift, notices + said
     mend = "give the EEG time of its first row with --motion-offset S."
     if offset is None and signal.start <= positions.start <= signal.end:
         offset = positions.start
@@ -41,7 +56,7 @@ def read_pair(
             f"{name} starts at {start}, so its first row was put at the start of the EEG. If the two did not "
             f"start together, the results are wrong: {mend}"
         )
-    track = positions.track(offset)
+    track = positions.track(offset, drift)
     notices += check_overlap(signal, track, name, f"Check that they belong together, and {mend}")
     return Recording([signal, track, *recording.tracks[1:]], notices)
 
