@@ -2,17 +2,21 @@
 
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
+
 from ...stream.errors import InputError, listing, require
-from .bids_files import entities, read_tsv, sidecars
+from .bids_files import GAP, entities, read_json, read_tsv, sidecars, stream_name
 from .bids_motion import read_bids_motion
 from .cells import iso_seconds
 from .eeg_file import marker_tracks, read_eeg_file
 from .pair import check_overlap
-from .recording import Recording, Track
+from .recording import Piece, Recording, Track
+from .spreadsheet import from_text
 
 _EEG_SUFFIXES = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 _EEG_FOLDERS = ("eeg", "ses-*/eeg", "sub-*/eeg", "sub-*/ses-*/eeg")  # which leaves out derivatives
@@ -42,6 +46,9 @@ def read_bids(folder: str | Path) -> Recording:
     recording = read_eeg_file(path)
     notices += recording.notices
     eeg = _with_channel_table(recording.tracks[0], path, notices)
+    eeg = replace(eeg, info=replace(eeg.info, name=stream_name(read_json(path, "eeg.json")) or eeg.info.name))
+    markers, gaps = _events(path, notices)
+    eeg = _without_gaps(eeg, gaps, path)
 
     motion = []
     for file in motion_files:
@@ -60,7 +67,7 @@ def read_bids(folder: str | Path) -> Recording:
         f"No channel of {listing(file.name for file in motion_files)} has the type POS. thetamap needs "
         "positions; orientations and accelerations are not enough.",
     )
-    return Recording([eeg, *motion, *(_events(path, notices) or recording.tracks[1:])], notices)
+    return Recording([eeg, *motion, *(markers if markers or gaps else recording.tracks[1:])], notices)
 
 
 def _choose_eeg(given: Path, notices: list[str]) -> Path:
@@ -163,25 +170,55 @@ def _with_channel_table(eeg: Track, path: Path, notices: list[str]) -> Track:
         types = {
             name: _TYPES.get(row["type"].upper(), "Misc") for name, row in rows.items() if row.get("type")
         }
-        channels = tuple(replace(c, type=types.get(c.label, c.type)) for c in eeg.info.channels)
+        channels = tuple(
+            replace(c, label=from_text(c.label), type=types.get(c.label, c.type)) for c in eeg.info.channels
+        )
         return replace(eeg, info=replace(eeg.info, channels=channels))
     return eeg
 
 
-def _events(eeg: Path, notices: list[str]) -> list[Track]:
-    markers = []
+def _events(eeg: Path, notices: list[str]) -> tuple[list[Track], list[tuple[float, float]]]:
+    """The markers, and the start and end of each stretch of EEG that was filled in."""
+    markers, gaps = [], []
     for table in sidecars(eeg, "events.tsv")[-1:]:
         rows = read_tsv(table, "onset")
         for row in rows:
-            try:
-                onset = float(row["onset"])
-            except ValueError:
+            onset, duration = _seconds(row["onset"]), _seconds(row.get("duration", ""))
+            if math.isnan(onset):
                 continue
-            if math.isfinite(onset):
+            if row.get("trial_type") == GAP and duration > 0:
+                gaps.append((onset, onset + duration))
+            else:
                 words = dict.fromkeys(filter(None, (row.get("trial_type"), row.get("value"))))
-                markers.append((onset, "/".join(words) or "event"))
-        if len(markers) < len(rows):
-            notices.append(
-                f"{table.name}: events without an onset ({len(rows) - len(markers)}) were left out."
-            )
-    return marker_tracks(f"{eeg.stem} markers", markers)
+                markers.append((onset, "/".join(map(from_text, words)) or "event"))
+        if untimed := len(rows) - len(markers) - len(gaps):
+            notices.append(f"{table.name}: events without an onset ({untimed}) were left out.")
+    return marker_tracks(f"{eeg.stem} markers", markers), gaps
+
+
+def _seconds(cell: str) -> float:
+    try:
+        return seconds if abs(seconds := float(cell)) < 1e12 else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _without_gaps(eeg: Track, gaps: list[tuple[float, float]], path: Path) -> Track:
+    """The samples that were recorded keep their times."""
+    if not gaps:
+        return eeg
+    rate = eeg.info.rate
+    starts, ends = np.clip(np.round(np.array(sorted(gaps)) * rate), 0, eeg.samples).astype(int).T
+    ends = np.maximum.accumulate(ends)  # the events may overlap
+    first, stop = np.append(0, ends), np.append(starts, eeg.samples)
+    first, stop = first[first < stop], stop[first < stop]
+    require(len(first), f"The events of {path} mark all of it as {GAP}. Check their durations.")
+
+    def pieces() -> Iterator[Piece]:
+        for t, values in eeg.pieces():
+            sample = np.round(t * rate)
+            kept = np.searchsorted(first, sample, "right") > np.searchsorted(stop, sample, "right")
+            if kept.any():
+                yield t[kept], values[kept]
+
+    return Track(eeg.info, int(np.sum(stop - first)), first[0] / rate, (stop[-1] - 1) / rate, pieces)
