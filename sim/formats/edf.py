@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from ...stream.errors import InputError, require
+from ...stream.errors import require
+from . import limits
 from .text import unreadable
 
 _BLOCK = 256  # bytes in the fixed header, and in each signal's
@@ -32,9 +33,11 @@ def _read(file: BinaryIO, path: Path) -> EdfHeader:
 
     def number(text: str, what: str) -> float:
         try:
-            return float(text.strip("\0 "))
+            value = float(text.strip("\0 "))
         except ValueError:
-            raise InputError(f"{malformed}: {what} reads {text!r}, which is no number. {_MEND}") from None
+            value = -1.0
+        require(0 <= value < 1e8, f"{malformed}: {what} reads {text!r}, which it cannot be. {_MEND}")
+        return value
 
     fixed = file.read(_BLOCK).decode("latin-1")
     require(len(fixed) == _BLOCK, f"{malformed}: the file ends inside it. {_MEND}")
@@ -47,6 +50,7 @@ def _read(file: BinaryIO, path: Path) -> EdfHeader:
         count > 0 and size == _BLOCK * (count + 1),
         f"{malformed}: {size:g} bytes for {count} signals. {_MEND}",
     )
+    limits.check(path, count, limits.EEG_CHANNELS, "channels", "Export fewer.")
     signals = file.read(_BLOCK * count).decode("latin-1")
     require(len(signals) == _BLOCK * count, f"{malformed}: the file ends inside it. {_MEND}")
 
@@ -54,6 +58,7 @@ def _read(file: BinaryIO, path: Path) -> EdfHeader:
         return [signals[offset * count + i * width :][:width].strip("\0 ") for i in range(count)]
 
     samples = [int(number(text, "a signal's number of samples")) for text in field(216, 8)]
+    require(any(samples), f"{malformed}: its records hold no samples. {_MEND}")
     notes = [label in ("EDF Annotations", "BDF Annotations") for label in field(0, 16)]
     if fixed[193:197] == "DF+D" and any(notes):
         width = 3 if kind == "BDF" else 2

@@ -13,7 +13,9 @@ import numpy as np
 
 from ...stream.chunks import Channel, StreamInfo
 from ...stream.errors import InputError, listing, require
+from . import limits
 from .edf import EdfHeader, read_edf_header
+from .fif import check_tags
 from .recording import PIECE_SAMPLES, Piece, Recording, Track
 from .text import unreadable
 
@@ -47,7 +49,9 @@ def read_eeg_file(path: str | Path) -> Recording:
     notices: list[str] = []
     with _through_mne(path, notices):
         raw = _open(path, edf)
+        raw.get_channel_types()  # fails on a damaged channel description
     require(raw.n_times > 0, f"{_data_file(raw, path)} holds no samples. Copy or download the data again.")
+    _check_size(path, raw)
     channels, gains = _channels(raw, path, edf)
     # MNE resamples slower signals read by read, which is right only inside a run of whole records.
     mixed = edf and len(set(edf.samples_per_record)) > 1
@@ -126,6 +130,8 @@ def _header_file(path: Path) -> Path:
 def _open(path: Path, edf: EdfHeader | None) -> Any:
     import mne
 
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        check_tags(path)
     try:
         return mne.io.read_raw(path, preload=False, verbose="warning")
     except Exception as error:
@@ -171,6 +177,17 @@ def _explained(path: Path, error: Exception) -> InputError:
         f"{path} cannot be read as EEG: it is damaged, cut short, or not what its ending says ({detail}). "
         f"Copy it again, or export it as {_FORMATS}."
     )
+
+
+def _check_size(path: Path, raw: Any) -> None:
+    rate, mend = (
+        raw.info["sfreq"],
+        "If that is not what was recorded, its header is damaged: export it again.",
+    )
+    require(rate > 0, f"{path} gives no sampling rate. Export it again.")
+    limits.check(path, len(raw.ch_names), limits.EEG_CHANNELS, "channels", mend)
+    limits.check(path, rate, limits.EEG_RATE, "samples a second", mend)
+    limits.check(path, raw.n_times / rate / 3600, limits.HOURS, "hours of EEG", mend)
 
 
 def _data_file(raw: Any, path: Path) -> Path:
