@@ -29,16 +29,21 @@ def demo(
     out: o.NewOut = None,
     speed: o.Speed = 1.0,
     config: o.Config = None,
+    learn: o.Learn = False,
+    map_share: o.MapShare = 0.1,
+    hex_depth: o.HexDepth = 0.5,
+    channels: o.Channels = 72,
+    rate: o.Rate = 1024.0,
     seed: o.Seed = 0,
 ) -> None:
     """Run the whole loop on a synthetic participant. LSL stays on this computer."""
-    from ..sim.participant import Truth
-    from .demo import demo
+    from .demo import Demo, demo_launch, run_demo
 
     require(duration >= 0, "--duration cannot be negative.")
     require(0 < speed <= 100, "--speed must be above 0 and at most 100.")
-    out = out or _dated_folder("demo")
-    _report(demo(out, Truth(seed=seed, hex_depth=0.5), duration or math.inf, speed, config), out)
+    planned = Demo(o.truth(locals()), duration or math.inf, speed, learn)
+    launch, out = demo_launch(config), out or _dated_folder("demo")
+    _report(run_demo(planned, launch, out, not no_browser), out, launch.is_blind)
 
 
 @app.command()
@@ -69,8 +74,7 @@ def run(
         recorded = open_session(resume / "session.xdf").settings
     launch = load_launch(file, flags | {"run.wait_s": wait}, recorded)
     out = resume or out or _dated_folder("run")
-    arm = launch.tables["arm"]
-    _report(run(launch, out, resume=bool(resume)), out, blind=arm.blind or bool(arm.file))
+    _report(run(launch, out, resume=bool(resume)), out, launch.is_blind)
 
 
 @app.command()
@@ -116,12 +120,10 @@ def simulate(
     seed: o.Seed = 0,
 ) -> None:
     """Write a synthetic recording, with its planted truth beside it."""
-    from ..sim.participant import Truth
     from ..sim.simulate import simulate, truth_path
     from .view import say
 
-    planted = {"map_share": map_share, "hex_depth": hex_depth, "orientation_deg": orientation}
-    truth = Truth(seed, blinks_per_minute=blinks, channels=channels, eeg_rate=rate, **planted)  # type: ignore[arg-type]
+    truth = o.truth(locals())
     with _progress("Simulating") as advance:
         simulate(out, truth, duration, advance)
     say(f"Wrote {out} and {truth_path(out)}")
@@ -160,6 +162,135 @@ def analyze(
     write_results(out, summary, results)
     _say_notices(summary["notices"])
     _report(summary, out)
+
+
+@app.command()
+def inspect(
+    recording: o.Inspected = None,
+    config: o.Config = None,
+    eeg: o.EegFile = "",
+    motion: o.MotionFile = "",
+    seconds: o.ListenSeconds = 6.0,
+    channel: o.Channel = None,
+    reference: o.Reference = None,
+    body: o.Body = None,
+    motion_units: o.MotionUnits = None,
+    up_axis: o.UpAxis = None,
+    handedness: o.Handedness = None,
+    motion_offset: o.MotionOffset = None,
+    motion_rate: o.MotionRate = None,
+    motion_times: o.MotionTimes = None,
+    time_units: o.TimeUnits = None,
+    triggers: o.Triggers = None,
+    trigger_marker: o.TriggerMarker = None,
+) -> None:
+    """Show what a file or the network offers, and what would be used of it."""
+    from ..study.inspection import inspect
+    from .settings import load_launch
+    from .view import say
+
+    if recording or (Path(eeg).exists() and Path(motion).exists() and eeg and motion):
+        opened, launch = o.recording_and_launch(locals(), {})
+        where = "in the recording"
+    else:
+        from .listen import listen
+
+        require(1 <= seconds <= 120, "--seconds must lie between 1 and 120.")
+        flags = o.signal_flags(locals()) | {"eeg.stream": eeg or None, "motion.stream": motion or None}
+        launch, where = load_launch(config, flags), "on the network"
+        say("Listening to the network.")
+        opened = listen(seconds)
+    for line in inspect(opened, launch.analysis, where).lines():
+        say(line)
+
+
+@app.command()
+def export(
+    out: o.Out,
+    subject: o.Subject = "01",
+    recording: o.Input = None,
+    session: o.Session = None,
+    task: o.Task = "walk",
+    config: o.Config = None,
+    eeg: o.EegFile = "",
+    motion: o.MotionFile = "",
+    body: o.Body = None,
+    motion_units: o.MotionUnits = None,
+    up_axis: o.UpAxis = None,
+    handedness: o.Handedness = None,
+    motion_offset: o.MotionOffset = None,
+    motion_rate: o.MotionRate = None,
+    motion_times: o.MotionTimes = None,
+    time_units: o.TimeUnits = None,
+    triggers: o.Triggers = None,
+    trigger_marker: o.TriggerMarker = None,
+) -> None:
+    """Write a recording's EEG, motion and markers as BIDS."""
+    from ..sim.formats.bids_export import write_bids
+    from ..study.export import for_export
+    from .view import say
+
+    opened, launch = o.recording_and_launch(locals(), {})
+    chosen = for_export(opened, launch.analysis)
+    exported = write_bids(chosen, out, subject=subject, session=session, task=task)
+    _say_notices(opened.notices + chosen.notices + exported.notices)
+    say(f"The BIDS dataset is in {out}")
+
+
+@app.command()
+def power(
+    duration: o.Duration = 420.0,
+    map_share: o.MapShare = 0.02,
+    hex_depth: o.HexDepth = 0.15,
+    runs: o.Runs = 100,
+    blinks: o.Blinks = 10.0,
+    config: o.Config = None,
+    seed: o.Seed = 0,
+) -> None:
+    """Estimate the chance of detecting effects of these sizes in this time."""
+    from ..study.power import estimate_power
+    from .settings import for_synthetic, load_launch
+    from .view import say
+
+    truth, analysis = o.truth(locals()), for_synthetic(load_launch(config)).analysis
+    with _progress("Simulating") as advance:
+        chances = estimate_power(truth, duration, runs, analysis, advance)
+    say(f"Synthetic runs with p <= 0.05 after {duration:g} s in the room:")
+    say(f"  a map that sets {map_share:.1%} of the variance: {chances['stacc']}")
+    say(f"  six-fold modulation of {hex_depth:.0%}: {chances['hex']}")
+
+
+@app.command()
+def send(folder: o.RunFolder, command: o.Command) -> None:
+    """Tell a run: next, pause, resume, stop, or note TEXT."""
+    from .remote import send_command
+
+    send_command(folder, " ".join(command))
+
+
+@app.command()
+def key(file: o.KeyFile) -> None:
+    """Make a key for a run that spans several computers."""
+    from .remote import write_key
+
+    write_key(file)
+
+
+@app.command()
+def host(file: o.HostLaunchFile, address: o.HostAddress) -> None:
+    """Run the nodes that a launch file puts on this computer."""
+    from ..stream.errors import listing
+    from .remote import serve_host
+    from .settings import load_launch
+    from .view import say
+
+    run = load_launch(file).run
+    require(
+        address in run.hosts, f"[run.hosts] in {file} does not list {address}. It lists {listing(run.hosts)}."
+    )
+    say(f"Running {listing(run.hosts[address])} for the run on {run.host}, once that starts.")
+    with contextlib.suppress(KeyboardInterrupt):
+        serve_host(address, f"tcp://{run.host}:{run.port}", Path(run.key_file))
 
 
 def _dated_folder(kind: str) -> Path:

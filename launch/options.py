@@ -9,6 +9,7 @@ from typer import Argument, Option
 if TYPE_CHECKING:
     from ..sim.formats.inputs import Source
     from ..sim.formats.recording import Recording
+    from ..sim.participant import Truth
     from .settings import Launch
 
 Input = Annotated[
@@ -73,14 +74,41 @@ Blinks = Annotated[float, Option(help="Blinks a minute.")]
 Channels = Annotated[int, Option(help="The number of EEG channels.")]
 Rate = Annotated[float, Option(metavar="HZ", help="The EEG's sampling rate.")]
 Seed = Annotated[int, Option(help="Another seed gives another participant.")]
+Learn = Annotated[
+    bool, Option("--learn", help="The participant learns from the feedback, to rehearse a protocol.")
+]
+Runs = Annotated[int, Option(help="The number of synthetic participants.")]
+
+Inspected = Annotated[
+    Path | None, Argument(metavar="[FILE]", help="Any recording; without one, the network.")
+]
+ListenSeconds = Annotated[float, Option(metavar="S", help="How long to listen to the network.")]
+Subject = Annotated[str, Option(metavar="LABEL", help="The BIDS subject.")]
+Session = Annotated[str | None, Option(metavar="LABEL", help="The BIDS session.")]
+Task = Annotated[str, Option(metavar="LABEL", help="The BIDS task.")]
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="The output folder of a run that is going on.")]
+Command = Annotated[list[str], Argument(metavar="COMMAND")]
+KeyFile = Annotated[Path, Argument(metavar="FILE", help="Where to write it. Copy it to each computer.")]
+HostLaunchFile = Annotated[Path, Argument(metavar="FILE.toml", help="The run's launch file.")]
+HostAddress = Annotated[
+    str, Argument(metavar="ADDRESS", help="This computer's address, as under [run.hosts].")
+]
+
+
+def truth(given: Mapping[str, Any]) -> "Truth":
+    from ..sim.participant import Truth
+
+    fields = {"orientation": "orientation_deg", "blinks": "blinks_per_minute", "rate": "eeg_rate"}
+    names = ("seed", "map_share", "hex_depth", "channels", *fields)
+    return Truth(**{fields.get(name, name): given[name] for name in names if name in given})
 
 
 def signal_flags(given: Mapping[str, Any]) -> dict[str, Any]:
     """From a command's arguments to the settings that they override."""
     flags = {
-        "eeg.channel": given["channel"],
-        "eeg.reference": given["reference"],
-        "motion.body": given["body"],
+        "eeg.channel": given.get("channel"),
+        "eeg.reference": given.get("reference"),
+        "motion.body": given.get("body"),
     }
     words = {"motion.units": "motion_units", "motion.up_axis": "up_axis", "motion.handedness": "handedness"}
     return flags | {setting: given[name] and given[name].lower() for setting, name in words.items()}

@@ -15,23 +15,15 @@ from ..nodes import checkpoint
 from ..nodes.network import Network
 from ..nodes.spec import Spec
 from ..sim.formats.session import open_session, read_donor
-from ..sim.formats.text import read_text
-from ..stream.errors import InputError, RunFailed, require
+from ..stream.errors import InputError, RunFailed
 from ..stream.measure import Results
 from ..study.analyze import analyze
 from ..study.results import build_summary, prepare_folder, write_json, write_results
 from .folder import claim, resume_point
+from .remote import read_key
 from .settings import Launch, unsealed
 from .supervisor import Supervisor
-from .view import StatusView
-
-SHORTEST_KEY = 16
-
-
-def read_key(path: str | Path) -> str:
-    key = read_text(path).strip()
-    require(len(key) >= SHORTEST_KEY, f"The key in {path} is too short. Make one with `thetamap key FILE`.")
-    return key
+from .view import StatusView, say
 
 
 def run(
@@ -54,7 +46,7 @@ def run(
         wait_s=launch.run.wait_s,
         settings=launch.resolved(),
     )
-    network = Network(launch.run.host, read_key(launch.run.key_file) if launch.run.key_file else "")
+    network = Network(launch.run.host, read_key(launch.run.key_file))
     if not resume:
         prepare_folder(out)
     with claim(out), _checkpoint_folder(out), _stop_signals() as signals:
@@ -136,6 +128,7 @@ def _conclude(supervisor: Supervisor, out: Path) -> dict[str, Any] | None:
     if features["events"] == recorder.results["events"] and not any(result.lost_frames for result in results):
         summary = build_summary(features["summary"], features["notices"], results)
     else:  # the nodes did not all see what was recorded, and the recording is what counts
+        say("Working out the results from the recording.")
         summary, results = analyze(open_session(out / "session.xdf"), supervisor.spec.analysis)
     try:
         write_results(out, summary, results)

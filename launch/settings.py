@@ -69,6 +69,10 @@ class Launch:
     def run(self) -> RunSettings:
         return self.tables["run"]
 
+    @property
+    def is_blind(self) -> bool:
+        return bool(self.tables["arm"].blind or self.tables["arm"].file)
+
     def resolved(self) -> dict[str, Any]:
         """Every setting with its value, in a form that `parse_launch` takes back."""
         return {"format": FORMAT} | {name: dataclasses.asdict(table) for name, table in self.tables.items()}
@@ -135,6 +139,21 @@ def unsealed(launch: Launch) -> Launch:
     return parse_launch(
         launch.resolved() | {"arm": sealed["arm"] | {"blind": True, "file": ""}}, origin=arm.file
     )
+
+
+def for_synthetic(launch: Launch) -> Launch:
+    """A lab's settings, less those that name its own streams, channels, axes and computers."""
+    content = launch.resolved()
+    for name, kept in {
+        "eeg": ("high_pass_hz", "notch_hz"),
+        "motion": ("window_s", "walking_speed"),
+        "run": (),
+    }.items():
+        content[name] = {key: content[name][key] for key in kept}
+    for name, output in content["outputs"].items():
+        if output.get("host", LOOPBACK) != LOOPBACK:
+            content["outputs"][name] = {}
+    return parse_launch(content)
 
 
 def _with_full_paths(value: Any, folder: Path, key: str = "") -> Any:

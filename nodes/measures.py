@@ -1,5 +1,6 @@
 """A node that runs measures: each one whose `node` is this node's name."""
 
+import math
 import os
 import time
 from typing import Any
@@ -11,6 +12,8 @@ from .features import recorded_events
 from .node import Link, Node
 from .spec import Spec
 from .warm_up import warm_up_measure
+
+READING_SHARE = 0.3  # of the wall time at most, or a fast replay would do nothing else
 
 
 class MeasureNode(Node):
@@ -29,8 +32,8 @@ class MeasureNode(Node):
             os.nice(5)  # on a busy machine, the feedback path goes first
         self.inputs = {"frames": 0}
         self._readouts = self.publish(f"readouts/{link.name}")
-        self._due = [0.0] * len(self._kinds)
-        self._read_at = [-1] * len(self._kinds)
+        self._due = [-math.inf] * len(self._kinds)  # in the data's time
+        self._rested = [0.0] * len(self._kinds)
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
         run: list[Frames] = []
@@ -46,13 +49,11 @@ class MeasureNode(Node):
 
     def on_turn(self) -> None:
         for n, (kind, measure) in enumerate(zip(self._kinds, self._measures, strict=True)):
-            if (
-                kind.outputs
-                and measure.frames > max(self._read_at[n], 0)
-                and time.monotonic() >= self._due[n]
-            ):
-                self._due[n], self._read_at[n] = time.monotonic() + kind.refresh_s, measure.frames
+            started = time.monotonic()
+            if kind.outputs and measure.time >= self._due[n] and started >= self._rested[n]:
                 self._readouts.send(measure.read(), measure.time)
+                self._due[n] = measure.time + kind.refresh_s
+                self._rested[n] = started + (time.monotonic() - started) / READING_SHARE
 
     def state(self) -> Any:
         return self._measures if all(kind.checkpoints for kind in self._kinds) else None

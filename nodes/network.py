@@ -50,8 +50,15 @@ class Network:
         socket = self._socket(kind)
         if self.secret:
             socket.curve_serverkey = self._keys[0]
+            # A computer that loses power closes no connection.
+            socket.heartbeat_ivl, socket.heartbeat_timeout = 1000, 10_000
         socket.connect(address)
         return socket
+
+    def close(self) -> None:
+        if "_gate" in vars(self):
+            self._gate.stop()
+        self.context.destroy()
 
     @cached_property
     def _keys(self) -> tuple[bytes, bytes]:

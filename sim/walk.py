@@ -4,15 +4,16 @@ import numpy as np
 
 ROOM_M = (4.0, 5.0)
 OBJECTS = 39
+PAUSE_S = (0.5, 2.0)
 HEAD_HEIGHT_M = 1.7
 
 
 class Walk:
     """Slightly curved legs with bell-shaped speed, and a pause at each object. It goes on for as long as asked."""
 
-    def __init__(self, seed: int, pause_s: tuple[float, float] = (0.5, 2.0)) -> None:
+    def __init__(self, seed: int, room_m: tuple[float, float] = ROOM_M) -> None:
         self._random = np.random.default_rng([seed, 1])
-        self._pause_s = pause_s
+        self._corner = np.array(room_m) / 2
         self.objects = self._place_objects()
         self._unvisited: list[int] = []
         self._at = np.zeros(2)
@@ -35,7 +36,7 @@ class Walk:
     def _place_objects(self) -> np.ndarray:
         angle = 2 * np.pi * (np.arange(OBJECTS) + self._random.uniform(-0.4, 0.4, OBJECTS)) / OBJECTS
         direction = np.column_stack((np.cos(angle), np.sin(angle)))
-        on_wall = direction / np.abs(direction).max(axis=1, keepdims=True) * np.array(ROOM_M) / 2
+        on_wall = direction / np.abs(direction).max(axis=1, keepdims=True) * self._corner
         return on_wall * self._random.uniform(0.8, 0.97, (OBJECTS, 1))
 
     def _add_leg(self) -> None:
@@ -44,8 +45,8 @@ class Walk:
         end = self.objects[target] + self._random.uniform(-0.05, 0.05, 2)
         distance = float(np.hypot(*(end - self._at)))
         bend = (self._at + end) / 2 + self._random.normal(0, 0.1 * distance, 2)
-        bend = np.clip(bend, -np.array(ROOM_M) / 2, np.array(ROOM_M) / 2)
-        start = self._until + self._random.uniform(*self._pause_s)
+        bend = np.clip(bend, -self._corner, self._corner)
+        start = self._until + self._random.uniform(*PAUSE_S)
         duration = max(2 * distance / self._random.uniform(0.85, 1.2), 2.0)  # the top speed is twice the mean
         self._legs = np.vstack((self._legs, [start, duration, *self._at, *bend, *end]))
         self._at, self._until = end, start + duration

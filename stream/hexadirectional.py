@@ -15,10 +15,8 @@ from .surrogates import NullSettings, Watch, rank_p, signs, standard_score
 from .wavelets import Probe
 
 FOLDS = (4, 5, 6, 7, 8)
-NUISANCE_FOLDS = (1, 2, 4)
-SEGMENT_S = 8.0
-PAUSE_S = 1.0
-FIRST_FIT_S = 8.0  # of walking, before the nuisance terms are trusted enough to score a segment
+NUISANCE_FOLDS = (1, 2, 4, 8)  # in log power a strong 4-fold effect has an 8-fold overtone
+FIRST_FIT_S = 4.0  # of walking, before the nuisance terms are trusted enough to score a segment
 FEWEST_SEGMENTS = 6
 RIDGE_S = 2.0
 
@@ -125,7 +123,7 @@ class Hexadirectional(Measure):
 
     def __init__(self, settings: HexSettings, scope: Scope, tables: dict[str, Any]) -> None:
         self._probe = settings.probe
-        self._segments = Segments(5, SEGMENT_S, PAUSE_S)
+        self._segments = Segments(5)
         self._earlier = np.zeros((3 + 2 * len(_HARMONICS),) * 2)
         self._earlier_s = 0.0
         self._start = np.nan

@@ -8,8 +8,6 @@ from .segments import Segments
 from .state import Portable
 from .surrogates import NullSettings, Watch, signs
 
-SEGMENT_S = 4.0
-PAUSE_S = 0.2
 CLIP_SD = 3.0
 FEWEST_SEGMENTS = 6  # that found earlier ones to pair with; fewer leave too few ways to flip signs
 FEWEST_BINS = 10
@@ -187,7 +185,7 @@ class MapNull(Portable):
         self.whole = Products(geometry, null)
         self.recent = Products(geometry, null, half_life_s) if half_life_s else None
         self.watch = Watch(null, seconds)
-        self._segments = Segments(4, SEGMENT_S, PAUSE_S)
+        self._segments = Segments(4)
         self._sizes = np.zeros(len(_SIZE_EDGES) + 1)
         self._total, self._count = 0.0, 0
         self._start = np.nan

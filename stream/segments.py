@@ -6,14 +6,15 @@ from .buffer import Buffer
 from .chunks import TIME_SLACK
 from .state import Portable
 
+LONGEST_S = 4.0
+PAUSE_S = 0.2
+
 
 class Segments(Portable):
-    """A segment ends at a pause longer than `pause_s`, and after `longest_s` at the latest."""
+    """A segment ends at each stop, and after four seconds at the latest."""
 
-    def __init__(self, rows: int, longest_s: float, pause_s: float) -> None:
+    def __init__(self, rows: int) -> None:
         self._open = Buffer(rows)
-        self._longest_s = longest_s
-        self._pause_s = pause_s
 
     def push(self, rows: np.ndarray, now: float) -> list[np.ndarray]:
         """The first row is time. No later sample will be older than `now`. Returns the segments that ended."""
@@ -21,11 +22,10 @@ class Segments(Portable):
         ended = []
         while len(self._open):
             t = self._open[0]
-            end = t[0] + self._longest_s - TIME_SLACK
+            end = t[0] + LONGEST_S - TIME_SLACK
             count = int(np.searchsorted(t, end))
             pauses = np.flatnonzero(
-                np.diff(t[:count], append=now if count == len(t) else t[count - 1])
-                > self._pause_s + TIME_SLACK
+                np.diff(t[:count], append=now if count == len(t) else t[count - 1]) > PAUSE_S + TIME_SLACK
             )
             if len(pauses):
                 count = int(pauses[0]) + 1

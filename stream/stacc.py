@@ -58,7 +58,7 @@ class StaccMap(_OnCoefficient):
     name = "map"
     node = "map"
     outputs = ("map_strength",)
-    refresh_s = 0.8
+    refresh_s = 0.75
     checkpoints = False
 
     def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:

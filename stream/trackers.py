@@ -163,7 +163,7 @@ class Tracker(Portable):
             heads = [body for body in bodies if HEAD_NAMES.search(body) or body == system.head != ""]
             # A rigid body carries a rotation; the markers that make it up do not.
             rigid = [b for b in heads or bodies if f"{b}_A" in labels or f"{b}_P" in labels]
-            exact = [body for body in heads if HEAD_NAMES.fullmatch(body)]
+            exact = [body for body in heads if HEAD_NAMES.fullmatch(body.rpartition(":")[2])]
             chosen = exact or rigid or heads or list(bodies)
         if len(chosen) != 1:
             problem = (

@@ -1,15 +1,38 @@
 import os
-from pathlib import Path
+import shutil
+import tempfile
+import uuid
 
 import pytest
+
+from thetamap.sim.formats.lsl import confine_lsl
+
+from support.scenarios import RECORDINGS
+
+pytest_plugins = ["support.live"]
+
+
+def pytest_configure(config):
+    # Before anything touches LSL: its traffic stays on this machine, apart from any other test run.
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    confine_lsl(folder.name, session=uuid.uuid4().hex)
+
+
+def give_up(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """The path of a program that a test cannot do without."""
+    path = os.environ["PATH"] + os.pathsep + "/usr/sbin"
+    return lambda program: shutil.which(program, path=path) or give_up(f"{program} is not installed")
 
 
 @pytest.fixture(scope="session")
 def recordings():
     """The folder of public recordings, named by THETAMAP_RECORDINGS."""
-    beside_checkout = Path(__file__).parents[2] / "shared" / "recordings"
-    folder = Path(os.environ.get("THETAMAP_RECORDINGS", beside_checkout))
-    if not folder.is_dir():
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+    if not RECORDINGS.is_dir():
         give_up("the public recordings are absent: set THETAMAP_RECORDINGS to their folder")
-    return folder
+    return RECORDINGS

@@ -119,7 +119,7 @@ def in_time_order(tracks: list[Track], seconds: float) -> Iterator[tuple[int, Pi
         for t, values in track.pieces():
             slot = t // seconds
             edges = [0, *((slot[1:] != slot[:-1]).nonzero()[0] + 1).tolist(), len(t)] if len(t) else []
-            for first, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+            for first, stop in zip(edges, edges[1:], strict=False):
                 yield float(t[first]), number, (t[first:stop], values[first:stop])
 
     merged = heapq.merge(

@@ -1,0 +1,47 @@
+"""A recording as it is to be exported: the streams in use, with their units and axes written out."""
+
+from dataclasses import replace
+
+from ..sim.formats.inputs import choose_tracks
+from ..sim.formats.recording import Recording, Track
+from ..stream.floor import Floor
+from ..stream.pipeline import Analysis
+from ..stream.trackers import MotionSettings, Tracker, find_bodies
+
+TYPES = {"eeg": "EEG", "motion": "Mocap", "markers": "Markers"}
+
+
+def for_export(recording: Recording, analysis: Analysis) -> Recording:
+    signal, exported = analysis.signal, Recording([])
+    for role, track in choose_tracks(recording, signal.eeg.stream, signal.motion.stream):
+        if role == "motion":
+            track = _with_axes(track, signal.motion, exported.notices)
+        exported.tracks.append(replace(track, info=replace(track.info, type=TYPES[role])))
+    return exported
+
+
+def _with_axes(track: Track, settings: MotionSettings, notices: list[str]) -> Track:
+    """What flags, the launch file or the path itself told is in no header, and would else be lost."""
+    info = track.info
+    tracker = Tracker(info, settings)
+    floor = Floor(info.name, tracker, settings)
+    for t, values in track.pieces():
+        floor.push(t, tracker.positions(values), final=False)
+        if floor.settled:
+            break
+    else:
+        floor.push(t[:0], tracker.positions(values[:0]), final=True)
+    notices += tracker.notices + floor.notices
+    positions = {index: axis for axes in find_bodies(info).values() for axis, index in axes.items()}
+    positions |= {
+        info.labels.index(label): axis for axis, label in zip("xyz", settings.channels, strict=False)
+    }
+    channels = tuple(
+        replace(channel, type=f"Position{positions[n].upper()}", unit=floor.units)
+        if n in positions
+        else channel
+        for n, channel in enumerate(info.channels)
+    )
+    return replace(
+        track, info=replace(info, channels=channels, up_axis=floor.up_axis, handedness=floor.handedness)
+    )

@@ -1,0 +1,138 @@
+"""What streams offer, and what of it a run or an analysis would use."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..sim.formats.inputs import recording_events
+from ..sim.formats.recording import Recording, Track
+from ..stream.artefacts import Fault
+from ..stream.chunks import Event, Role, Samples
+from ..stream.errors import InputError, listing
+from ..stream.floor import UNIT_NAMES
+from ..stream.montage import Montage
+from ..stream.motion import Motion
+from ..stream.pipeline import Analysis
+from ..stream.sample_times import measure_rate
+from ..stream.selection import choose, is_markers
+from ..stream.stacc import Walking
+
+TRIAL_S = 120.0  # of a long recording, this much is tried through the signal chain
+
+
+@dataclass
+class Findings:
+    streams: list[list[str]] = field(default_factory=list)
+    used: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    def lines(self) -> Iterator[str]:
+        for first, *details in self.streams or [["No streams."]]:
+            yield first
+            yield from (f"    {detail}" for detail in details)
+        for title, texts in (("Would use", self.used), ("Missing", self.missing), ("Notes", self.notices)):
+            yield from (f"{title}:", *(f"    {text}" for text in dict.fromkeys(texts))) if texts else ()
+
+
+def inspect(recording: Recording, analysis: Analysis, where: str) -> Findings:
+    findings = Findings([_describe(track) for track in recording.tracks])
+    chosen: dict[Role, Track] = {}
+    wanted: dict[Role, str] = {"eeg": analysis.signal.eeg.stream, "motion": analysis.signal.motion.stream}
+    offered = [track for track in recording.tracks if track.samples]
+    for role, name in wanted.items():
+        try:
+            info = choose(role, [track.info for track in offered], name, where)
+            track = next(track for track in offered if track.info is info)
+            (_try_eeg if role == "eeg" else _try_motion)(track, analysis, findings)
+            chosen[role] = track
+        except InputError as error:
+            findings.missing.append(str(error))
+    if len(chosen) == 2:
+        try:
+            _try_together(Recording(list(chosen.values())), analysis, findings)
+        except InputError as error:
+            findings.missing.append(str(error))
+    findings.used += [f"Markers: '{track.info.name}'" for track in recording.tracks if is_markers(track.info)]
+    findings.notices += recording.notices
+    return findings
+
+
+def _describe(track: Track) -> list[str]:
+    info = track.info
+    t = np.concatenate([np.empty(0), *(t for t, _ in track.pieces())])
+    units = listing(dict.fromkeys(channel.unit or "not declared" for channel in info.channels), 4)
+    lines = [str(info), f"channels: {len(info.channels)} ({listing(info.labels, 8)}); units: {units}"]
+    if is_markers(info) or len(t) < 3:
+        return [*lines, f"samples: {len(t):,}"]
+    steps = np.diff(t)
+    rate = measure_rate(t[:4000])
+    gaps = steps[steps > max(0.1, 3 / rate if rate else 0)]
+    seconds = t[-1] - t[0] - gaps.sum()
+    measured = (len(steps) - len(gaps)) / seconds if seconds > 0 else 0.0
+    declared = f"declared {info.rate:g}" if info.rate else "none declared"
+    far_off = ", FAR OFF" if info.rate and abs(measured / info.rate - 1) > 0.05 else ""
+    lines.append(
+        f"samples: {len(t):,} in {t[-1] - t[0]:.1f} s; rate: {measured:.2f} Hz ({declared}{far_off})"
+    )
+    return [*lines, f"gaps: {len(gaps)}, the longest {gaps.max():.2f} s" if len(gaps) else "gaps: none"]
+
+
+def _try_eeg(track: Track, analysis: Analysis, findings: Findings) -> None:
+    montage = Montage(track.info, analysis.signal.eeg, [probe.channel for probe in analysis.probes()])
+    others = "".join(f", {name} {montage.labels.get(name, 'none')}" for name in ("eog", "neighbour"))
+    findings.used.append(
+        f"EEG: '{track.info.name}', {montage.labels['main']}, reference {montage.reference}{others}"
+    )
+    findings.notices += montage.notices
+
+
+def _try_motion(track: Track, analysis: Analysis, findings: Findings) -> None:
+    motion, lost, speeds = Motion(track.info, analysis.signal.motion), 0, []
+    motion.add_offset(0.0)
+    for piece in (*track.pieces(), None):
+        motion.push(*piece) if piece else motion.finish()
+        speed = np.hypot(*motion.take(motion.known_until if piece else np.inf).velocity.T)
+        lost += int(np.isnan(speed).sum())
+        speeds.append(speed[speed > analysis.signal.motion.walking_speed])
+    floor, walking = motion.floor, np.concatenate(speeds)
+    findings.notices += motion.tracker.notices + floor.notices
+    if not floor.settled:
+        raise InputError(f"The head is never seen in '{track.info.name}': every position is empty or zero.")
+    pace = f" at {np.median(walking):.2f} m/s" if len(walking) else ""
+    findings.used.append(
+        f"Motion: '{track.info.name}', {listing(motion.tracker.labels)} in {UNIT_NAMES[floor.units]}, "
+        f"{floor.up_axis.upper()} up, {floor.handedness}-handed; tracking lost {lost / motion.samples:.0%}, "
+        f"walking {len(walking) / motion.samples:.0%}{pace}"
+    )
+
+
+def _try_together(recording: Recording, analysis: Analysis, findings: Findings) -> None:
+    eeg, motion = recording.tracks
+    if min(eeg.end, motion.end) < max(eeg.start, motion.start):
+        raise InputError("The EEG and the motion do not overlap in time.")
+    features, faults, seconds = analysis.features([Walking]), np.zeros(len(Fault), int), 0.0
+    for event in (*_opening(recording, analysis), None):
+        features.push(event) if event else features.finish()
+        if frames := features.take_frames():
+            faults += np.bincount(frames.fault, minlength=len(Fault))
+            seconds += float(frames.dt[frames.fault != Fault.MISSING].sum())
+    if present := faults[: Fault.MISSING].sum():
+        bad = [
+            f"{f.name.lower()} {faults[f] / present:.0%}"
+            for f in Fault
+            if 0 < f < Fault.MISSING and faults[f]
+        ]
+        findings.used.append(
+            f"Signal, over {seconds:.0f} s: {listing([f'clean {faults[0] / present:.0%}', *bad])}"
+        )
+    findings.notices += features.eeg.notices if features.eeg else []
+
+
+def _opening(recording: Recording, analysis: Analysis) -> Iterator[Event]:
+    until = max(track.start for track in recording.tracks) + TRIAL_S
+    for event in recording_events(recording, analysis.signal.eeg.stream, analysis.signal.motion.stream):
+        if isinstance(event, Samples) and event.t[0] > until:
+            return
+        yield event

@@ -1,0 +1,80 @@
+"""The chance of detecting an effect, from synthetic participants."""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import scipy
+
+from ..sim.participant import Path, Truth, synthetic_recording
+from ..stream.errors import require
+from ..stream.hexadirectional import Hexadirectional
+from ..stream.measure import Measure
+from ..stream.pipeline import Analysis
+from ..stream.protocol import ProtocolSettings
+from ..stream.stacc import StaccTest, Walking
+from ..stream.surrogates import ALPHA
+from .analyze import analyze
+
+QUICK_MEASURES: list[type[Measure]] = [Walking, StaccTest, Hexadirectional]
+QUICK = {"channels": 4, "eeg_rate": 256.0}  # Pz, the mastoids and the eye
+
+Case = TypeVar("Case")
+
+
+@dataclass(frozen=True)
+class Chance:
+    hits: int
+    runs: int
+
+    def __str__(self) -> str:
+        low, high = scipy.stats.binomtest(self.hits, self.runs).proportion_ci(method="wilson")
+        return (
+            f"{self.hits / self.runs:.1%} ({self.hits} of {self.runs}; 95% interval {low:.0%} to {high:.0%})"
+        )
+
+
+def detections(summaries: Sequence[dict[str, Any]], measure: str) -> Chance:
+    """Runs with p <= 0.05 at their end."""
+    return Chance(sum((summary[measure]["p"] or 1.0) <= ALPHA for summary in summaries), len(summaries))
+
+
+def trial(
+    truth: Truth,
+    seconds: float,
+    analysis: Analysis | None = None,
+    path: Path | None = None,
+    kinds: list[type[Measure]] = QUICK_MEASURES,
+) -> dict[str, Any]:
+    """The summary of one synthetic run."""
+    return analyze(synthetic_recording(truth, seconds, path), analysis or Analysis(), kinds=kinds)[0]
+
+
+def in_parallel(work: Callable[[Case], Any], cases: Sequence[Case]) -> Iterator[Any]:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    workers = min(os.cpu_count() or 1, len(cases), 16)
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(work, cases)
+
+
+def estimate_power(
+    truth: Truth,
+    seconds: float,
+    runs: int,
+    analysis: Analysis,
+    progress: Callable[[float], None] = lambda _: None,
+) -> dict[str, Chance]:
+    """For the map and the six-fold test. Each run has a seed of its own, counted on from the truth's."""
+    require(1 <= runs <= 100_000, "--runs must lie between 1 and 100,000.")
+    require(30 <= seconds <= 7200, "--duration must lie between 30 and 7,200 seconds.")
+    truths = [replace(truth, seed=truth.seed + n, **QUICK) for n in range(runs)]  # type: ignore[arg-type]
+    analysis = replace(analysis, signal=replace(analysis.signal, protocol=ProtocolSettings()))
+    summaries = []
+    for summary in in_parallel(partial(trial, seconds=seconds, analysis=analysis), truths):
+        summaries.append(summary)
+        progress(len(summaries) / runs)
+    return {measure: detections(summaries, measure) for measure in ("stacc", "hex")}

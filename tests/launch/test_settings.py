@@ -1,0 +1,73 @@
+import json
+
+import pytest
+
+from thetamap.launch.settings import load_launch, parse_launch, shipped_launch_files, unsealed
+from thetamap.stream.errors import InputError
+
+
+def load(tmp_path, text, encoding="utf-8", **flags):
+    (tmp_path / "lab.toml").write_text(text, encoding)
+    return load_launch(tmp_path / "lab.toml", flags)
+
+
+@pytest.mark.parametrize("name", shipped_launch_files())
+def test_shipped_files_load_and_survive_being_stored(name):
+    launch = load_launch(shipped_launch_files()[name])
+    assert (
+        parse_launch(json.loads(json.dumps(launch.resolved())))
+        == launch
+        != parse_launch({"eeg": {"channel": "x"}})
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_as_windows_saves_them(tmp_path, encoding):
+    launch = load(
+        tmp_path,
+        '[eeg]\r\nstream = "Gerät"\r\nchannel = "Cz"\r\n[hex.null]\r\nseed = 4',
+        encoding,
+        **{"eeg.channel": "Oz"},
+    )
+    assert (launch.tables["eeg"].stream, launch.tables["eeg"].channel) == ("Gerät", "Oz")
+    assert (launch.tables["hex"].null.seed, launch.tables["hex"].null.surrogates) == (4, 999)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            '[eeg]\nchanel = "Pz"',
+            r"lab.toml: unknown setting 'chanel' under \[eeg\]. The nearest valid one is 'channel'",
+        ),
+        ("[stac]", "nearest valid one is 'stacc'"),
+        ('channel = "Pz"', r"one of that name under \[eeg\]"),
+        ('[[protocol.blocks]]\nkind = "rest"\nsecnds = 3', "'secnds'.*'seconds'"),
+        ("[[protocol.blocks]]\nseconds = 3", "protocol.blocks.1.kind.*required"),
+        ('[[protocol.blocks]]\nkind = "nap"', "'baseline', 'explore', 'feedback' or 'rest'"),
+        ('[stacc]\nhz = "six"', "stacc.hz = 'six'.*number"),
+        ("[stacc]\nhz = nan", "finite"),
+        ("[stacc]\nhz = true", "not true or false"),
+        ("[stacc]\nhz = 6,5", r"not valid TOML.*line 2"),
+        ("[stacc.map]\nbin_m = 0.105", r"under \[stacc.map\], bin_m must be a whole multiple"),
+        ("eeg = 3", "should be a table"),
+        ('[feedback]\ndrive = "map_zz"\nhigh = 3', "no measure gives 'map_zz'. The nearest is 'map_z'"),
+        ('[feedback]\ndrive = "theta_power"', "set baseline = true"),
+        ('[feedback]\nbaseline = true\n[[protocol.blocks]]\nkind = "feedback"', "needs a baseline block"),
+        ('[arm]\nkind = "yoked"', "needs recording"),
+        ('[run]\nhost = "192.0.2.1"', "needs a key_file"),
+        ('[outputs.zmq]\nhost = "192.0.2.1"', "needs a key_file"),
+        ('[outputs.mqtt]\nhost = "192.0.2.1"', "needs username, password_file and tls"),
+        ("format = 2", "update"),
+    ],
+)
+def test_mistakes_are_named_with_their_mend(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, text)
+
+
+def test_a_sealed_arm_is_always_blind_and_finds_files_from_its_own_folder(tmp_path):
+    (tmp_path / "sealed").mkdir()
+    (tmp_path / "sealed/P7.toml").write_text('[arm]\nkind = "yoked"\nrecording = "P3.xdf"')
+    arm = unsealed(load(tmp_path, '[arm]\nfile = "sealed/P7.toml"')).tables["arm"]
+    assert (arm.kind, arm.blind, arm.recording) == ("yoked", True, str(tmp_path / "sealed/P3.xdf"))

@@ -1,0 +1,218 @@
+"""Real processes and real subscribers, for the tests of a live run."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from urllib.parse import urlsplit
+
+import msgpack
+import paho.mqtt.client as mqtt
+import psutil
+import pylsl
+import pytest
+import zmq
+
+THETAMAP = [sys.executable, "-m", "thetamap.launch"]
+ANY_PORTS = {"outputs.zmq": "port = 0", "outputs.mqtt": "port = 0"}
+
+
+def wait_for(condition, what, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.02)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def unique(name):
+    return f"{name}-{uuid.uuid4().hex[:6]}"
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def thetamap(*arguments, status=0, cwd=None):
+    done = subprocess.run([*THETAMAP, *map(str, arguments)], capture_output=True, text=True, cwd=cwd)
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done.stdout + done.stderr
+
+
+class Program:
+    """A thetamap command in the background."""
+
+    def __init__(self, folder, *arguments, prefix=()):
+        self.log = folder / f"{unique(arguments[0])}.txt"
+        with self.log.open("w") as log:
+            command = [*prefix, *THETAMAP, *map(str, arguments)]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
+
+    @property
+    def text(self):
+        return self.log.read_text()
+
+    def says(self, words):
+        wait_for(lambda: words in self.text or self.process.poll() is not None, f"'{words}'")
+        assert words in self.text, self.text
+
+    def ends(self, status=0):
+        assert self.process.wait(180) == status, self.text
+        assert "Traceback" not in self.text, self.text
+        return self.text
+
+    def interrupt(self):
+        os.killpg(self.process.pid, signal.SIGINT)  # to the whole group, as a terminal sends it
+        return self.ends()
+
+    def close(self):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for child in psutil.Process(self.process.pid).children(recursive=True):
+                child.kill()
+        self.process.kill()
+        self.process.wait()
+
+
+class Run(Program):
+    def __init__(self, folder, *arguments, out, prefix=()):
+        super().__init__(folder, *arguments, prefix=prefix)
+        self.out = out
+
+    @property
+    def described(self):
+        def current():
+            assert self.process.poll() is None, self.text
+            path = self.out / "run.json"
+            described = json.loads(path.read_text()) if path.exists() else {}
+            return described.get("pid") == self.process.pid and described
+
+        return wait_for(current, "run.json")
+
+    def stop(self):
+        """Ctrl-C, then the summary."""
+        nodes = self.described["nodes"]
+        self.interrupt()
+        assert not [name for name, pid in nodes.items() if is_alive(pid)]
+        return json.loads((self.out / "summary.json").read_text())
+
+
+class Listener:
+    """Collects feedback as dicts, each with the LSL time of its `arrival`."""
+
+    def __init__(self):
+        self.rows = []
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._listen, daemon=True)
+        self._thread.start()
+
+    def close(self):
+        self._closed.set()
+        self._thread.join()
+
+    def _keep(self, row):
+        self.rows.append(row | {"arrival": pylsl.local_clock()})
+
+
+class LslListener(Listener):
+    def __init__(self, described):
+        (found,) = pylsl.resolve_byprop("name", described["outputs"]["lsl"], timeout=30)
+        self._inlet = pylsl.StreamInlet(found)
+        self.info = self._inlet.info(10)
+        self._inlet.open_stream(10)
+        super().__init__()
+
+    def _listen(self):
+        labels = self.info.get_channel_labels()
+        while not self._closed.is_set():
+            for values, stamp in zip(*self._inlet.pull_chunk(0.1, min_samples=1), strict=True):
+                self._keep({"time": stamp, **dict(zip(labels, values, strict=True))})
+        self._inlet = None
+
+
+class ZmqListener(Listener):
+    def __init__(self, described):
+        self._socket = zmq.Context.instance().socket(zmq.SUB)
+        self._socket.subscribe(b"")
+        self._socket.connect(described["outputs"]["zmq"])
+        super().__init__()
+
+    def _listen(self):
+        while not self._closed.is_set():
+            if self._socket.poll(100):
+                self._keep(msgpack.unpackb(self._socket.recv()))
+        self._socket.close(0)
+
+
+class MqttListener(Listener):
+    def __init__(self, described, prepare=lambda client: None):
+        address, subscribed = urlsplit(described["outputs"]["mqtt"]), threading.Event()
+        self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        self.client.on_connect = lambda client, *_: client.subscribe("thetamap/feedback")
+        self.client.on_subscribe = lambda *_: subscribed.set()
+        self.client.on_message = lambda _, __, message: self._keep(json.loads(message.payload))
+        self.client.reconnect_delay_set(0.1, 0.1)
+        prepare(self.client)
+        self.client.connect(address.hostname, address.port)
+        self.client.loop_start()
+        assert subscribed.wait(30)
+        super().__init__()
+
+    def _listen(self):
+        self._closed.wait()
+        self.client.disconnect()
+        self.client.loop_stop()
+
+
+class Lab:
+    """Starts things, and ends whatever is left of them."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self._stack = contextlib.ExitStack()
+
+    def keep(self, thing):
+        self._stack.callback(thing.close)
+        return thing
+
+    def start(self, *arguments, prefix=()):
+        return self.keep(Program(self.folder, *arguments, prefix=prefix))
+
+    def launch_file(self, tables=None, extra=""):
+        tables = ANY_PORTS | {"outputs.lsl": f'name = "{unique("thetamap")}"'} | (tables or {})
+        path = self.folder / f"{unique('launch')}.toml"
+        path.write_text("".join(f"[{name}]\n{text}\n" for name, text in tables.items()) + extra)
+        return path
+
+    def run(self, *flags, tables=None, extra="", out=None, prefix=()):
+        out = out or self.folder / unique("run")
+        arguments = ("run", self.launch_file(tables, extra), "--out", out, *flags)
+        return self.keep(Run(self.folder, *arguments, out=out, prefix=prefix))
+
+    def analyze(self, *source):
+        out = self.folder / unique("analysis")
+        thetamap("analyze", *source, "--out", out)
+        return json.loads((out / "summary.json").read_text())
+
+    def close(self):
+        self._stack.close()
+
+
+@pytest.fixture
+def lab(tmp_path):
+    with contextlib.closing(Lab(tmp_path)) as lab:
+        yield lab
