@@ -76,7 +76,7 @@ class MeasureNode(Node):
         """Makes the frames that the bus no longer holds again, from the recording."""
         features = self.spec.analysis.features()
         for event in recorded_events(self.session_path):
-            features.push(event)
+            features.push(event, ticks=False)
             if frames := features.take_frames():
                 for measure in self._measures:
                     measure.push(frames)

@@ -5,10 +5,10 @@ import numpy as np
 from .formats.recording import Piece
 from .participant import STEP_S, Participant, Truth
 
-ATTEMPT_S = 20.0
+ATTEMPT_S = 30.0
 REACTION_S = 6.0  # the feedback on an attempt comes about this much later
-EFFORT = (0.2, 1.6)  # scales the map while slack, and while trying
-LEARNING_RATE = 0.6
+EFFORT = (0.1, 1.8)  # scales the map while slack, and while trying
+LEARNING_RATE = 0.7
 SKILL_RANGE = (0.5, 3.0)
 
 

@@ -14,7 +14,8 @@ from .state import Portable
 CELL_S = 0.05  # EEG is judged in cells of this length
 FIRST_BASELINE_CELLS = 100
 BASELINE_CELLS = 1200
-REFRESH_CELLS = 20
+REFRESH_CELLS = 100
+FEWEST_CELLS = 20
 CLIPPED_SAMPLES = 3
 
 
@@ -192,4 +193,4 @@ class Artefacts(Portable):
         )
         # A steady rhythm has hardly any spread, and a small change in it is no artefact.
         limits = np.maximum(limits, 2.5 * median)
-        return np.where(usable >= REFRESH_CELLS, limits, np.inf)
+        return np.where(usable >= FEWEST_CELLS, limits, np.inf)

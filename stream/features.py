@@ -50,7 +50,8 @@ class Features(Portable):
         self._paused = False
         self._finished = False
 
-    def push(self, event: Event) -> Ticks | None:
+    def push(self, event: Event, ticks: bool = True) -> Ticks | None:
+        """Offline work has no use for `ticks`, and is quicker without."""
         settings, stream = self.settings, str(event.stream)
         if isinstance(event, Opened):
             self._roles[stream] = event.role
@@ -66,9 +67,12 @@ class Features(Portable):
             else:
                 self.eeg.add_offset(event.offset)
         elif self._roles.get(stream) == "motion" and self.motion:
-            if isinstance(event, Samples):
-                return self._tick(*self.motion.push(event.t, event.values))
-            return self._tick(*self.motion.add_offset(event.offset))
+            t = (
+                self.motion.push(event.t, event.values)
+                if isinstance(event, Samples)
+                else self.motion.add_offset(event.offset)
+            )
+            return self._tick(t, self.motion.latest_speeds(len(t))) if ticks and len(t) else None
         return None
 
     def take_frames(self) -> Frames | None:
@@ -177,9 +181,8 @@ class Features(Portable):
             if text in (COMMAND_PREFIX + "pause", COMMAND_PREFIX + "resume"):
                 self._paused = text.endswith("pause")
 
-    def _tick(self, t: np.ndarray, speed: np.ndarray) -> Ticks | None:
-        if not len(t) or self.motion is None:
-            return None
+    def _tick(self, t: np.ndarray, speed: np.ndarray) -> Ticks:
+        assert self.motion
         self.schedule.begin(self.motion.first)
         latest = self.eeg.latest(t) if self.eeg else None
         if latest is None or self.eeg is None:

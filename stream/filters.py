@@ -1,9 +1,11 @@
-"""Causal recursive filters that start afresh after a gap."""
+"""Causal recursive filters that start afresh after a gap.
+
+The sections are written out, and tested against scipy.signal, whose import would add a second to every start.
+"""
 
 from collections.abc import Iterable
 
 import numpy as np
-import scipy  # loads scipy.signal on first use, which takes a second and which few processes need
 
 from .jit import kernel
 from .state import Portable
@@ -13,25 +15,31 @@ HARMONICS = 4
 
 
 def high_pass(hz: float, rate: float, order: int = 2) -> np.ndarray:
-    return _butterworth(hz, "highpass", rate, order) if hz else np.empty((0, 6))
+    """Butterworth, of order 1 or 2. No sections for 0 Hz."""
+    k = np.tan(np.pi * hz / rate)
+    if order == 1:
+        return np.array([[1, -1, 0, 1 + k, k - 1, 0]])[: bool(hz)] / (1 + k)
+    return _second_order([1, -2, 1], k)[: bool(hz)]
 
 
 def band_pass(low: float, high: float, rate: float) -> np.ndarray:
-    """A high-pass alone where the rate does not reach `high`."""
+    """Butterworth, of order 2 at each edge. A high-pass alone where the rate does not reach `high`."""
     if high >= 0.45 * rate:
         return high_pass(low, rate)
-    return _butterworth([low, high], "bandpass", rate)
+    k = np.tan(np.pi * high / rate)
+    return np.vstack((high_pass(low, rate), _second_order([k * k, 2 * k * k, k * k], k)))
 
 
 def notches(mains: Iterable[float], rate: float) -> np.ndarray:
     lines = sorted({hz * k for hz in mains for k in range(1, HARMONICS + 1) if hz * k < 0.48 * rate})
-    return np.array(
-        [np.concatenate(scipy.signal.iirnotch(hz, hz / NOTCH_WIDTH_HZ, rate)) for hz in lines]
-    ).reshape(-1, 6)
+    gain = 1 / (1 + np.tan(np.pi * NOTCH_WIDTH_HZ / rate))
+    middles = (-2 * gain * np.cos(2 * np.pi * hz / rate) for hz in lines)
+    return np.array([[gain, middle, gain, 1, middle, 2 * gain - 1] for middle in middles]).reshape(-1, 6)
 
 
-def _butterworth(edges: float | list[float], kind: str, rate: float, order: int = 2) -> np.ndarray:
-    return scipy.signal.butter(order, edges, kind, fs=rate, output="sos")
+def _second_order(numerator: list[float], k: float) -> np.ndarray:
+    denominator = [1 + np.sqrt(2) * k + k * k, 2 * (k * k - 1), 1 - np.sqrt(2) * k + k * k]
+    return np.array([[*numerator, *denominator]]) / denominator[0]
 
 
 @kernel

@@ -22,12 +22,11 @@ RIDGE_S = 2.0
 
 _HARMONICS = sorted({*FOLDS, *NUISANCE_FOLDS})
 _SIX = FOLDS.index(6)
-_POWER = -1  # the regressors are 1, speed, a cosine and a sine for each harmonic, and log power
-
-
-def _columns(fold: int) -> list[int]:
-    first = 2 + 2 * _HARMONICS.index(fold)
-    return [first, first + 1]
+# The regressors are 1, speed, a cosine and a sine for each harmonic, and log power.
+_FOLD_OF = np.array([0, 0, *np.repeat(_HARMONICS, 2), -1])
+_RIDGES = np.array([0, 0.05, *[0.5] * 2 * len(_HARMONICS), 0])  # each regressor's usual variance
+_NUISANCE = np.array([np.isin(_FOLD_OF, (0, *NUISANCE_FOLDS)) & (fold != _FOLD_OF) for fold in FOLDS])
+_WANTED = np.array([np.eye(len(_FOLD_OF))[:, np.isin(_FOLD_OF, (fold, -1))] for fold in FOLDS])
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,7 @@ class Hexadirectional(Measure):
     def __init__(self, settings: HexSettings, scope: Scope, tables: dict[str, Any]) -> None:
         self._probe = settings.probe
         self._segments = Segments(5)
-        self._earlier = np.zeros((3 + 2 * len(_HARMONICS),) * 2)
+        self._earlier = np.zeros((len(_FOLD_OF),) * 2)
         self._earlier_s = 0.0
         self._start = np.nan
         self._whole = Scores(settings.null)
@@ -175,7 +174,7 @@ class Hexadirectional(Measure):
         if np.isnan(self._start):
             self._start = float(t[0])
         if self._earlier_s >= FIRST_FIT_S:
-            grams = np.array([self._without_nuisance(gram, fold) for fold in FOLDS])
+            grams = self._without_nuisance(gram)
             for scores in filter(None, (self._whole, self._recent)):
                 scores.add(grams, len(t), float(t[-1]))
             if self._watch.is_due(t[-1] - self._start):
@@ -183,22 +182,14 @@ class Hexadirectional(Measure):
         self._earlier += gram
         self._earlier_s += float(dt.sum())
 
-    def _without_nuisance(self, gram: np.ndarray, fold: int) -> np.ndarray:
-        """The Gram matrix of the fold's cosine, sine and power, with the nuisance terms regressed out.
+    def _without_nuisance(self, gram: np.ndarray) -> np.ndarray:
+        """For each fold, the Gram matrix of its cosine, its sine and power, less the nuisance terms.
 
         Their coefficients come from earlier segments only: fitted on the scored one too, the test is too lax.
         """
-        nuisance = [
-            0,
-            1,
-            *(column for other in NUISANCE_FOLDS if other != fold for column in _columns(other)),
-        ]
-        wanted = [*_columns(fold), _POWER]
-        ridge = (
-            RIDGE_S * self._earlier[0, 0] / self._earlier_s * np.diag([0, 0.05, *[0.5] * (len(nuisance) - 2)])
-        )
-        residual = np.zeros((len(gram), 3))
-        residual[wanted] = np.eye(3)
-        earlier = self._earlier[nuisance]
-        residual[nuisance] = -np.linalg.solve(earlier[:, nuisance] + ridge, earlier[:, wanted])
-        return residual.T @ gram @ residual
+        ridge = np.diag(RIDGE_S * self._earlier[0, 0] / self._earlier_s * _RIDGES)
+        # A regressor that is no nuisance for a fold gets a row of the identity, and so a coefficient of 0.
+        both = _NUISANCE[:, :, None] & _NUISANCE[:, None, :]
+        normal = np.where(both, self._earlier + ridge, np.eye(len(gram)))
+        residual = _WANTED - np.linalg.solve(normal, _NUISANCE[:, :, None] * (self._earlier @ _WANTED))
+        return residual.transpose(0, 2, 1) @ gram @ residual

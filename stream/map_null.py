@@ -163,7 +163,9 @@ class Products(Portable):
         furthest = np.array([np.maximum(new.max() - past, past - new.min()) for new, past in axes])
         width = np.array([[np.ptp(new)] for new, _ in axes])
         in_reach = (furthest - width <= self._reach).all(axis=0)
-        needed = np.minimum(furthest[:, in_reach].max(axis=1, initial=0) + 1, self._reach).astype(int)
+        needed = np.minimum(furthest[:, in_reach].max(axis=1, initial=0) // 8 * 8 + 8, self._reach).astype(
+            int
+        )
         extra = np.maximum(needed - np.array(self._pairs.shape) // 2, 0)
         if extra.any():
             margins = [(n, n) for n in extra]

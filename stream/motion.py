@@ -137,12 +137,19 @@ class Motion(Portable):
         seconds = self.newest - self.first - sum(end - start for start, end in self.gaps)
         return (self.samples - 1 - len(self.gaps)) / seconds if seconds > 0 else 0.0
 
-    def push(self, t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the new frames' times, and the speed over the window that ends at each."""
+    def push(self, t: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Returns the new frames' times."""
         return self._add(self.clock.push(t, self.tracker.positions(values)))
 
-    def add_offset(self, offset: float) -> tuple[np.ndarray, np.ndarray]:
+    def add_offset(self, offset: float) -> np.ndarray:
         return self._add(self.clock.add_offset(offset))
+
+    def latest_speeds(self, count: int) -> np.ndarray:
+        """For each of the newest frames, the speed over the window that ends at it."""
+        if not self.floor.settled:
+            return np.full(count, np.nan)
+        stop = len(self._path)
+        return np.hypot(*self._velocity(stop - count, stop, self._settings.window_s, 0.0))
 
     def finish(self) -> None:
         self._add(self.clock.finish())
@@ -164,9 +171,9 @@ class Motion(Portable):
         self._taken = stop - stale
         return steps
 
-    def _add(self, pieces: list[Piece]) -> tuple[np.ndarray, np.ndarray]:
+    def _add(self, pieces: list[Piece]) -> np.ndarray:
         if not pieces:
-            return np.empty(0), np.empty(0)
+            return np.empty(0)
         t, xyz = (
             pieces[0] if len(pieces) == 1 else (np.concatenate(part) for part in zip(*pieces, strict=True))
         )
@@ -178,10 +185,7 @@ class Motion(Portable):
         self.samples += len(t)
         self.first, self.newest = min(self.first, float(t[0])), float(t[-1])
         self._extend_path(*self.floor.push(t, xyz))
-        if not self.floor.settled:
-            return t, np.full(len(t), np.nan)
-        stop = len(self._path)
-        return t, np.hypot(*self._velocity(stop - len(t), stop, self._settings.window_s, 0.0))
+        return t
 
     def _extend_path(self, t: np.ndarray, xy: np.ndarray) -> None:
         if not len(t):

@@ -1,5 +1,7 @@
 """The six histograms of STAcc: n, w1, w2, w1², w2² and w1·w2 for each displacement between two samples."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import scipy
 
@@ -9,53 +11,55 @@ from .state import Portable
 
 # A set of samples is an array with these rows. Samples older than the lag are merged by cell, with t = -inf.
 T, X, Y, N, W, WW = range(6)
-# For each histogram, the rows of the first and of the second sample whose product it sums.
-FACTORS = ((N, N), (W, N), (N, W), (WW, N), (N, WW), (W, W))
-PAIRS_PER_FFT_CELL = 12  # one round of transforms costs about as much as looping over this many pairs a cell
-
-
-@kernel
-def _loop(first: np.ndarray, second: np.ndarray, start: int, stops: np.ndarray, sums: np.ndarray) -> None:
-    """Pairs `first[start:stops[j]]` with each `second[j]`."""
-    reach_x, reach_y = sums.shape[0] // 2, sums.shape[1] // 2
-    tile = 128  # a short stretch of path against another touches few cells, which stay in the cache
-    for tile_start in range(start, stops[-1], tile):
-        for j in range(np.searchsorted(stops, tile_start, "right"), second.shape[1]):
-            x2, y2, n2, w2, ww2 = (
-                second[X, j] + reach_x,
-                second[Y, j] + reach_y,
-                second[N, j],
-                second[W, j],
-                second[WW, j],
-            )
-            for i in range(tile_start, min(tile_start + tile, stops[j])):
-                dx, dy = x2 - first[X, i], y2 - first[Y, i]
-                if 0 <= dx < sums.shape[0] and 0 <= dy < sums.shape[1]:
-                    cell = sums[np.uint32(dx), np.uint32(dy)]
-                    n1, w1 = first[N, i], first[W, i]
-                    cell[0] += n1 * n2
-                    cell[1] += w1 * n2
-                    cell[2] += n1 * w2
-                    cell[3] += first[WW, i] * n2
-                    cell[4] += n1 * ww2
-                    cell[5] += w1 * w2
-
-
-@kernel
-def _grids(samples: np.ndarray, low: np.ndarray, size: np.ndarray) -> np.ndarray:
-    grids = np.zeros((3, size[0], size[1]))
-    for i in range(samples.shape[1]):
-        for row in range(3):
-            grids[row, int(samples[X, i] - low[0]), int(samples[Y, i] - low[1])] += samples[N + row, i]
-    return grids
+PAIRS_PER_FFT_CELL = 5  # a stretch's transforms cost about as much as looping over this many pairs a cell
+MERGE_SAMPLES = 2000
 
 
 @kernel(fastmath={"contract"})
-def _multiply_add(first: np.ndarray, second: np.ndarray, products: np.ndarray) -> None:
-    for k, (a, b) in enumerate(FACTORS):
-        for x in range(products.shape[1]):
-            for y in range(products.shape[2]):
-                products[k, x, y] += np.conj(first[a - N, x, y]) * second[b - N, x, y]
+def _loop(first: np.ndarray, second: np.ndarray, starts: np.ndarray, stops: np.ndarray, sums: np.ndarray) -> None:
+    """Adds the pairs of `first[starts[j]:stops[j]]` with each `second[j]`; takes off those of a reversed range."""
+    size_x, size_y, flat = np.uint64(sums.shape[0]), np.uint64(sums.shape[1]), sums.ravel()
+    low, high = min(starts.min(), stops.min()), max(starts.max(), stops.max())
+    x1, y1 = first[X, low:high].astype(np.int64), first[Y, low:high].astype(np.int64)
+    n1, w1, ww1 = first[N, low:high], first[W, low:high], first[WW, low:high]
+    tile = 128  # one short stretch of path against the next sample touches cells that are still in the cache
+    for tile_start in range(0, high - low, tile):
+        for j in range(second.shape[1]):
+            begin = max(min(starts[j], stops[j]) - low, tile_start)
+            end = min(max(starts[j], stops[j]) - low, tile_start + tile)
+            if begin >= end:
+                continue
+            x2, y2 = int(second[X, j]) + sums.shape[0] // 2, int(second[Y, j]) + sums.shape[1] // 2
+            sign = 1.0 if starts[j] < stops[j] else -1.0
+            n2, w2, ww2 = sign * second[N, j], sign * second[W, j], sign * second[WW, j]
+            for i in range(np.uint64(begin), np.uint64(end)):
+                dx, dy = np.uint64(x2 - x1[i]), np.uint64(y2 - y1[i])  # unsigned: one test for both edges
+                if dx < size_x and dy < size_y:
+                    at = (dx * size_y + dy) * np.uint64(6)
+                    terms = n1[i] * n2, w1[i] * n2, n1[i] * w2, ww1[i] * n2, n1[i] * ww2, w1[i] * w2
+                    for k in range(6):
+                        flat[at + np.uint64(k)] += terms[k]
+
+
+@kernel
+def _add_to_grids(grids: np.ndarray, samples: np.ndarray, low: np.ndarray) -> None:
+    for i in range(samples.shape[1]):
+        for row in range(3):
+            grids[row, int(samples[X, i]) - low[0], int(samples[Y, i]) - low[1]] += samples[N + row, i]
+
+
+@kernel(fastmath={"contract"})
+def _multiply_add(past: np.ndarray, new: np.ndarray, products: np.ndarray) -> None:
+    """Adds the spectra of the six cross-correlations, then makes the new stretch part of the past."""
+    for x in range(past.shape[1]):
+        for y in range(past.shape[2]):
+            n1, w1, ww1 = past[0, x, y].conjugate(), past[1, x, y].conjugate(), past[2, x, y].conjugate()
+            n2, w2, ww2 = new[0, x, y], new[1, x, y], new[2, x, y]
+            terms = n1 * n2, w1 * n2, n1 * w2, ww1 * n2, n1 * ww2, w1 * w2
+            for k in range(6):
+                products[k, x, y] += terms[k]
+            for k in range(3):
+                past[k, x, y] += new[k, x, y]
 
 
 @kernel
@@ -74,13 +78,26 @@ def _add_wrapped(
                     sums[dx + reach_x, dy + reach_y, k] += wrapped[k, x, y]
 
 
-def _bounds(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    cells = samples[X : Y + 1]
-    return cells.min(axis=1).astype(np.int64), cells.max(axis=1).astype(np.int64)
+def _box(*sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    cells = [samples[X : Y + 1] for samples in sets if samples.shape[1]]
+    low, high = np.min([c.min(axis=1) for c in cells], axis=0), np.max([c.max(axis=1) for c in cells], axis=0)
+    return low.astype(np.int64), high.astype(np.int64)
 
 
 def _within(samples: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return (samples[X] >= low[0]) & (samples[X] <= high[0]) & (samples[Y] >= low[1]) & (samples[Y] <= high[1])
+
+
+def _only(samples: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    return samples if kept.all() else samples.compress(kept, axis=1)
+
+
+def _spectra(sets: list[np.ndarray], box: tuple[np.ndarray, np.ndarray], shape: list[int]) -> np.ndarray:
+    """Of the per-cell n, Σw and Σw². Axis by axis, so that the rows of padding are never transformed."""
+    grids = np.zeros((3, box[1][0] - box[0][0] + 1, shape[1]))
+    for samples in sets:
+        _add_to_grids(grids, np.ascontiguousarray(samples), box[0])
+    return scipy.fft.fft(scipy.fft.rfft(grids), shape[0], axis=1, overwrite_x=True)
 
 
 def _merge_by_cell(merged: np.ndarray, samples: np.ndarray) -> np.ndarray:
@@ -99,7 +116,8 @@ class PairSums(Portable):
     """`sums[dx, dy, 6]`, with zero displacement in the middle, growing up to `reach` cells either way.
 
     Cells are whole numbers, so the sums between two stretches of time are exactly cross-correlations of their
-    per-cell grids. An FFT settles distant pairs at a cost set by the room alone; near pairs take a loop.
+    per-cell grids. An FFT pairs each stretch with all before it, at a cost set by the room alone. A loop, on the
+    other core, adds the pairs inside the stretch and takes off those across its start that are too close in time.
     """
 
     def __init__(self, lag_s: float, reach: int) -> None:
@@ -115,56 +133,72 @@ class PairSums(Portable):
             return
         new = np.vstack((t, cells, np.ones(len(t)), w, w * w))
         timed = np.hstack((self._recent, new))
-        earlier = np.hstack((self._merged, timed))
         # Samples far apart are taken separately, so that a stray one does not stretch the grids.
         while new.shape[1]:
             corner = new[X : Y + 1, 0]
             together = _within(new, corner - self._reach, corner + self._reach)
-            second, new = new.compress(together, axis=1), new.compress(~together, axis=1)
-            low, high = _bounds(second)
-            self._add_pairs(
-                earlier.compress(_within(earlier, low - self._reach, high + self._reach), axis=1), second
-            )
+            second, new = _only(new, together), new.compress(~together, axis=1)
+            low, high = _box(second)
+            in_reach = (_only(s, _within(s, low - self._reach, high + self._reach)) for s in (self._merged, timed))
+            self._add_pairs(*map(np.ascontiguousarray, in_reach), second=np.ascontiguousarray(second))
         old = int(np.searchsorted(timed[T], t[-1] - self._lag_s, "right"))
-        if old:
-            self._merged = _merge_by_cell(self._merged, timed[:, :old])
-        self._recent = timed[:, old:].copy()
+        if old >= MERGE_SAMPLES:
+            self._merged, timed = _merge_by_cell(self._merged, timed[:, :old]), timed[:, old:].copy()
+        self._recent = timed
 
-    def _add_pairs(self, first: np.ndarray, second: np.ndarray) -> None:
-        stops = np.searchsorted(first[T], second[T] - self._lag_s, "right")
-        if not stops[-1]:
+    def _add_pairs(self, merged: np.ndarray, timed: np.ndarray, *, second: np.ndarray) -> None:
+        count, stops = second.shape[1], np.searchsorted(timed[T], second[T] - self._lag_s, "right")
+        if not stops[-1] and not merged.shape[1]:
             return
-        first = np.ascontiguousarray(first[:, : stops[-1]])
-        (low1, high1), (low2, high2) = _bounds(first), _bounds(second)
-        lowest, highest = low2 - high1, high2 - low1
-        self._grow(np.maximum(-lowest, highest))
+        box1, box2 = _box(merged, timed), _box(second)
+        self._grow(np.maximum(box1[1] - box2[0], box2[1] - box1[0]))
+        worth_an_fft = PAIRS_PER_FFT_CELL * np.prod(box1[1] - box1[0] + box2[1] - box2[0] + 1.0)
+        before = timed.shape[1] - count
+        if (
+            count * merged.shape[1] + stops.sum() > 2 * worth_an_fft
+            and (box1[1] - box1[0]).max() <= 1.5 * self._reach
+            and np.array_equal(timed[:, before:], second)  # else another group's samples come in between
+        ):
+            stretch = int(np.sqrt(2 * worth_an_fft) + np.median(before + np.arange(count) - stops))
+            self._correlate(merged, timed, stops, max(stretch, 1), box1, box1 if count > stretch else box2)
+            return
+        none = np.zeros(count, np.int64)
+        _loop(merged, second, none, none + merged.shape[1], self.sums)
+        _loop(timed, second, none, stops, self.sums)
+
+    def _correlate(
+        self,
+        merged: np.ndarray,
+        timed: np.ndarray,
+        stops: np.ndarray,
+        stretch: int,
+        box1: tuple[np.ndarray, np.ndarray],
+        box2: tuple[np.ndarray, np.ndarray],
+    ) -> None:
+        """For the last `len(stops)` of the timed samples. With several stretches the two boxes are the same."""
+        lowest, highest = box2[0] - box1[1], box2[1] - box1[0]
         shape = [scipy.fft.next_fast_len(int(size), real=True) for size in highest - lowest + 1]
-        worth_an_fft = PAIRS_PER_FFT_CELL * shape[0] * shape[1]
-        stretch = int(np.sqrt(2 * worth_an_fft))  # its near pairs then cost as much as its transforms
-        products, past, transformed = None, 0, 0
-        for start in range(0, len(stops), stretch):
-            part, part_stops = second[:, start : start + stretch].copy(), stops[start : start + stretch]
-            distant = int(part_stops[0])
-            if distant * part.shape[1] < worth_an_fft or max(shape) > 3 * self._reach:
-                distant = 0
+        before = timed.shape[1] - len(stops)
+        starts = before + np.arange(len(stops)) // stretch * stretch
+        parts = [slice(first, first + stretch) for first in range(0, len(stops), stretch)]
+        second = timed[:, before:]
+        with ThreadPoolExecutor(1) as other_core:
+            loops = [other_core.submit(_loop, timed, second[:, p].copy(), starts[p], stops[p], self.sums) for p in parts]
+            if not before and not merged.shape[1]:  # the first stretch has nothing before it
+                past = _spectra([second[:, parts.pop(0)]], box1, shape)
             else:
-                past = past + _spectra(first[:, transformed:distant], low1, high1, shape)
-                transformed = distant
-                if products is None:
-                    products = np.zeros((6, *np.shape(past)[1:]), complex)
-                _multiply_add(past, _spectra(part, low2, high2, shape), products)
-            _loop(first, part, distant, part_stops, self.sums)
-        if products is not None:
-            wrapped = scipy.fft.irfft(scipy.fft.ifft(products, axis=1, overwrite_x=True), shape[1], axis=2)
-            _add_wrapped(self.sums, wrapped, lowest, highest, low2 - low1)
+                past = _spectra([merged, timed[:, :before]], box1, shape)
+            products = np.zeros((6, *past.shape[1:]), complex)
+            for part in parts:
+                _multiply_add(past, _spectra([second[:, part]], box2, shape), products)
+            wrapped = scipy.fft.irfft(scipy.fft.ifft(products, axis=1, overwrite_x=True), shape[1])
+        for loop in loops:
+            loop.result()
+        _add_wrapped(self.sums, wrapped, lowest, highest, box2[0] - box1[0])
 
     def _grow(self, needed: np.ndarray) -> None:
         extra = np.minimum((needed + 31) // 32 * 32, self._reach) - np.array(self.sums.shape[:2]) // 2
         if (extra > 0).any():
-            self.sums = np.pad(self.sums, [*((max(n, 0),) * 2 for n in extra), (0, 0)])
-
-
-def _spectra(samples: np.ndarray, low: np.ndarray, high: np.ndarray, shape: list[int]) -> np.ndarray:
-    """Axis by axis, so that the rows of padding are never transformed."""
-    grids = _grids(np.ascontiguousarray(samples), low, high - low + 1)
-    return scipy.fft.fft(scipy.fft.rfft(grids, shape[1], axis=2), shape[0], axis=1, overwrite_x=True)
+            (x, y), old = np.maximum(extra, 0), self.sums
+            self.sums = np.zeros((old.shape[0] + 2 * x, old.shape[1] + 2 * y, 6))
+            self.sums[x : x + old.shape[0], y : y + old.shape[1]] = old

@@ -53,10 +53,10 @@ class Pipeline:
         self.features = analysis.features(kinds)
         self.measures = [analysis.measure(kind) for kind in kinds or analysis.kinds()]
 
-    def push(self, event: Event) -> Ticks | None:
-        ticks = self.features.push(event)
+    def push(self, event: Event, ticks: bool = True) -> Ticks | None:
+        made = self.features.push(event, ticks)
         self._hand_on()
-        return ticks
+        return made
 
     def finish(self) -> list[Results]:
         self.features.finish()

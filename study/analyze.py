@@ -27,7 +27,7 @@ def analyze(
     pipeline = Pipeline(analysis, kinds)
     eeg_stream, done = None, 0
     for event in recording_events(recording, *names):
-        pipeline.push(event)
+        pipeline.push(event, ticks=False)
         if isinstance(event, Opened) and event.role == "eeg":
             eeg_stream = event.stream
         elif isinstance(event, Samples) and event.stream == eeg_stream:

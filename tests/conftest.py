@@ -19,19 +19,21 @@ def pytest_configure(config):
     confine_lsl(folder.name, session=uuid.uuid4().hex)
 
 
-def give_up(reason):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+@pytest.fixture(scope="session")
+def give_up():
+    """Skips a test that lacks a tool or data, except in CI."""
+    return pytest.fail if os.environ.get("CI") else pytest.skip
 
 
 @pytest.fixture(scope="session")
-def needs():
+def needs(give_up):
     """The path of a program that a test cannot do without."""
     path = os.environ["PATH"] + os.pathsep + "/usr/sbin"
     return lambda program: shutil.which(program, path=path) or give_up(f"{program} is not installed")
 
 
 @pytest.fixture(scope="session")
-def recordings():
+def recordings(give_up):
     """The folder of public recordings, named by THETAMAP_RECORDINGS."""
     if not RECORDINGS.is_dir():
         give_up("the public recordings are absent: set THETAMAP_RECORDINGS to their folder")

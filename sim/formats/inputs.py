@@ -129,7 +129,7 @@ def in_time_order(tracks: list[Track], seconds: float) -> Iterator[tuple[int, Pi
 
 
 def recording_events(
-    recording: Recording, eeg: str = "", motion: str = "", seconds: float = 20.0
+    recording: Recording, eeg: str = "", motion: str = "", seconds: float = 60.0
 ) -> Iterator[Event]:
     if isinstance(recording, Session):
         yield from recording.events()

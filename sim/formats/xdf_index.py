@@ -15,6 +15,7 @@ from .header import LARGEST_XML, parse_header, parse_xml
 from .xdf_write import MAGIC, Tag
 
 HEAD_BYTES = 24  # the longest length, the tag, the stream and the longest sample count
+CUT_OFF, ZEROS_FOLLOW = 1, 2
 SEARCH_BYTES = 1 << 20
 _CHUNK_START = re.compile(rb"(?=(?:\x01.|\x04....|\x08.....\0\0\0)[\x02-\x06]\0)", re.DOTALL)
 CHUNK = np.dtype([(name, "<i8") for name in ("tag", "stream", "start", "stop", "count", "suspect")])
@@ -34,7 +35,7 @@ def read_length(data: bytes, at: int) -> tuple[int, int] | None:
 class XdfIndex:
     """`chunks` lists stream headers, samples and clock offsets in file order; `start` and `stop` span the content.
 
-    A `suspect` chunk is cut off or followed by damage. `whole_until` is the end of the last whole chunk.
+    A `suspect` chunk is CUT_OFF, or ZEROS_FOLLOW it. `whole_until` is the end of the last whole chunk.
     """
 
     def __init__(self, path: Path) -> None:
@@ -64,9 +65,10 @@ class XdfIndex:
                 self._note(file, *head)
                 at = self.whole_until = head[3]
                 continue
+            file.seek(at)
+            if file.read(1) == b"\0" and self._rows and self._rows[-3] == at:
+                self._rows[-1] = ZEROS_FOLLOW
             resume = self._next_chunk(file, at + 1)
-            if head is None and self._rows and self._rows[-3] == at:
-                self._rows[-1] = 1
             if resume < self.size:
                 self.notices.append(f"{self.path.name} is damaged: bytes {at:,} to {resume:,} are lost.")
             else:
@@ -75,7 +77,7 @@ class XdfIndex:
                     "Every whole sample before the cut is used."
                 )
                 if head is not None and head[0] == Tag.SAMPLES:
-                    self._rows.extend((*head[:3], self.size, head[4], 1))
+                    self._rows.extend((*head[:3], self.size, head[4], CUT_OFF))
             at = resume
 
     def _head(self, file: BinaryIO, at: int) -> tuple[int, int, int, int, int] | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...stream.chunks import StreamInfo
 from .recording import Piece
-from .xdf_index import read_length
+from .xdf_index import ZEROS_FOLLOW, read_length
 from .xdf_write import row_type
 
 PIECE_BYTES = 4 << 20
@@ -31,13 +31,11 @@ class SampleReader:
     def add(self, file: BinaryIO, start: int, stop: int, count: int, suspect: int) -> Iterator[Piece]:
         """Yields what has been collected whenever that is a few megabytes."""
         row = self._row
-        if row is not None and stop - start == count * row.itemsize:
+        if row is not None and not suspect and stop - start == count * row.itemsize:
             step = max(PIECE_BYTES // row.itemsize, 1) * row.itemsize
             for at in range(start, stop, step):
                 file.seek(at)
                 data = file.read(min(step, stop - at))
-                if suspect and at + step >= stop and data[-1] == 0:  # zeros that go on into the next chunk
-                    data, self.lost = data[: -row.itemsize], self.lost + 1
                 self._stamped.append(data)
                 self.waiting_bytes += len(data)
                 if self.waiting_bytes >= PIECE_BYTES:
@@ -45,7 +43,9 @@ class SampleReader:
             return
         self._decode_stamped()
         file.seek(start)
-        self._decode_each(file.read(stop - start), count, bool(suspect))
+        data = file.read(stop - start)
+        # Zeros that go on into the next chunk may have begun in this one.
+        self._decode_each(data.rstrip(b"\0") if suspect == ZEROS_FOLLOW else data, count, bool(suspect))
         self.waiting_bytes += stop - start
         if self.waiting_bytes >= PIECE_BYTES:
             yield from self.take()

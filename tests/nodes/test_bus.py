@@ -20,7 +20,9 @@ from support.scenarios import planted
 def network(monkeypatch):
     networks, sockets = [], []  # kept, so that each is closed with its network
     make_socket = zmq.Context.socket
-    monkeypatch.setattr(zmq.Context, "socket", lambda *a, **k: sockets.append(make_socket(*a, **k)) or sockets[-1])
+    monkeypatch.setattr(
+        zmq.Context, "socket", lambda *a, **k: sockets.append(make_socket(*a, **k)) or sockets[-1]
+    )
 
     def make(secret=""):
         networks.append(Network(secret=secret))
@@ -80,6 +82,7 @@ def test_a_subscriber_that_fell_off_the_log_sees_the_gap(network, monkeypatch):
     publisher = Publisher(net := network())
     for n in range(100):
         publisher.send(bytes(100), n)
+    publisher.serve()
     assert collect(publisher, Subscriber(net, publisher.address, 0), 1)[0].seq > 80
 
 

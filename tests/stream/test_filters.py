@@ -5,7 +5,7 @@ from scipy import signal
 
 from thetamap.stream.artefacts import ArtefactSettings
 from thetamap.stream.features import SignalSettings
-from thetamap.stream.filters import Cascade, band_pass
+from thetamap.stream.filters import Cascade, band_pass, high_pass, notches
 from thetamap.stream.montage import EegSettings
 from thetamap.stream.wavelets import Kernel, Probe, morlet, short_delay_band
 
@@ -91,3 +91,14 @@ def test_the_short_delay_envelope_lags_by_its_stated_delay(delay):
     match = [np.corrcoef(ours[lag:], truth[: len(x) - lag])[0, 1] for lag in range(150)]
     assert np.argmax(match) / rate == pytest.approx(delay, abs=0.03)
     assert max(match) > 0.9
+
+
+def test_the_sections_are_scipys():
+    def butter(order, hz, kind):
+        return signal.butter(order, hz, kind, fs=500, output="sos")
+
+    np.testing.assert_allclose(high_pass(0.25, 500, order=1), butter(1, 0.25, "high"))
+    np.testing.assert_allclose(
+        band_pass(25, 80, 500), np.vstack((butter(2, 25, "high"), butter(2, 80, "low")))
+    )
+    np.testing.assert_allclose(notches([60], 500)[1], np.concatenate(signal.iirnotch(120, 60, 500)))

@@ -1,10 +1,11 @@
 """The loop from participant to feedback and back, in one process."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from thetamap.launch.settings import parse_launch
+from thetamap.launch.settings import parse_launch, read_launch_file
 from thetamap.sim.learner import Learner
 from thetamap.stream.chunks import ClockOffset, Opened, Samples
 from thetamap.stream.feedback import FIELDS, Donor, Shaper
@@ -15,19 +16,14 @@ from thetamap.study.results import build_summary
 from support.feeding import ROLES
 from support.scenarios import NOTHING
 
-TRAINING = {
-    "feedback": {"half_life_s": 20, "low": -2, "high": 20},
-    "protocol": {
-        "blocks": [{"kind": "feedback", "seconds": 600}, {"kind": "explore", "name": "test", "seconds": 180}]
-    },
-}
+TRAINING = read_launch_file(Path("training"))
 
 
 def learner(seed):
     return Learner(replace(NOTHING, seed=seed, map_share=0.1))
 
 
-def close_the_loop(participant, settings, seconds, donor=None, step_s=1.0, kinds=(StaccTest,)):
+def close_the_loop(participant, settings, seconds, donor=None, step_s=2.0, kinds=(StaccTest,)):
     """Returns the summary, and the feedback that was sent, by field."""
     launch = parse_launch(settings)
     pipeline, rows = Pipeline(launch.analysis, list(kinds)), []

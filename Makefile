@@ -1,0 +1,36 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+SOURCE := stream sim nodes study launch
+
+.PHONY: demo test lint bench validate
+
+demo: .venv/installed
+	$(BIN)/thetamap demo $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/pytest $(ARGS)
+
+# mypy finds the folders under their installed name through a link.
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	links=$$(mktemp -d) && ln -s "$(CURDIR)" "$$links/thetamap" && cd "$$links" && \
+		MYPYPATH="$$links" "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
+		--cache-dir "$(CURDIR)/.mypy_cache" $(SOURCE:%=-p thetamap.%); status=$$?; rm -r "$$links"; exit $$status
+
+bench: .venv/installed-dev
+	$(BIN)/python tests/bench $(ARGS)
+
+validate: .venv/installed-dev
+	$(BIN)/python tests/bench validation
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/installed

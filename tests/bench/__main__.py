@@ -1,0 +1,23 @@
+"""`python tests/bench [NAME...]`: all benchmarks of speed without a name; `validation` for the statistics."""
+
+import importlib
+import sys
+import tempfile
+import uuid
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from thetamap.sim.formats.lsl import confine_lsl
+
+SPEED = ("maps", "offline", "live")
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        confine_lsl(folder, session=uuid.uuid4().hex)
+        for name in sys.argv[1:] or SPEED:
+            module, _, part = name.partition(".")
+            for benchmark in importlib.import_module(f"bench.{module}").BENCHMARKS:
+                if part in ("", benchmark.__name__):
+                    print(f"## {module}.{benchmark.__name__}: {benchmark.__doc__}\n", flush=True)
+                    benchmark()

@@ -1,0 +1,19 @@
+"""What the benchmarks share. Run them from the checkout: `python tests/bench NAME...`"""
+
+import time
+
+
+def table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print(flush=True)
+
+
+def best_time(work, repeats=3):
+    """The quickest of a few runs, which is the one that other programs disturbed least."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)

@@ -1,0 +1,150 @@
+"""Seeded statistical runs, whose tables stand in docs/validation.md."""
+
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from thetamap.sim.formats.inputs import recording_events
+from thetamap.sim.formats.session import open_session
+from thetamap.sim.participant import synthetic_recording
+from thetamap.stream.feedback import ArmSettings, FeedbackSettings, Shaper
+from thetamap.stream.hexadirectional import Hexadirectional
+from thetamap.stream.pipeline import Analysis, Pipeline
+from thetamap.stream.stacc import StaccMap, StaccTest
+from thetamap.study.analyze import analyze
+from thetamap.study.power import QUICK_MEASURES, detections, in_parallel
+
+from bench.common import table
+from support.closed_loop import true_and_yoked
+from support.live import thetamap
+from support.scenarios import NOTHING, NULLS, planted
+
+RUNS = 400
+
+
+def share(hits, runs):
+    return f"{hits / runs:.1%}"
+
+
+def alarms(summaries, measure):
+    chance, z = detections(summaries, measure), np.array([s[measure]["z"] for s in summaries], float)
+    return share(chance.hits, chance.runs), f"{np.nanmean(z):.2f} ± {np.nanstd(z):.2f}"
+
+
+def _null(case):
+    return analyze(NULLS[case[0]](case[1], 240), Analysis(), kinds=QUICK_MEASURES)[0]
+
+
+def false_alarms():
+    """Four-minute runs with no map and no six-fold effect"""
+    rows = []
+    for number, scenario in enumerate(NULLS):
+        summaries = list(in_parallel(_null, [(scenario, number * RUNS + n) for n in range(RUNS)]))
+        rows.append([scenario, RUNS, *alarms(summaries, "stacc"), *alarms(summaries, "hex")])
+    table(["null", "runs", "map p ≤ 0.05", "map z", "six-fold p ≤ 0.05", "six-fold z"], rows)
+
+
+def _watched(seed):
+    recording = synthetic_recording(replace(NOTHING, seed=seed, speed_gain=0.5, blinks_per_minute=10), 1200)
+    analysis = Analysis()
+    pipeline = Pipeline(analysis, [StaccTest, Hexadirectional])
+    shaper = Shaper(FeedbackSettings(), ArmSettings(), analysis.signal.protocol)
+    lowest, levels = {"map_p": 1.0, "hex_p": 1.0}, []
+    for event in recording_events(recording, seconds=15):
+        if ticks := pipeline.push(event):
+            for readout in (measure.read() for measure in pipeline.measures):
+                shaper.update(readout)
+                lowest |= {
+                    name: min(lowest[name], readout.values[name]) for name in lowest.keys() & readout.values
+                }
+            every_tenth = {name: value[::10] for name, value in vars(ticks).items() if name != "index"}
+            levels.append(shaper.push(replace(ticks, **every_tenth)).sent[:, 0].mean())
+    stacc, six = (result.whole.summary for result in pipeline.finish())
+    return (
+        stacc["stacc"]["found"],
+        six["hex"]["found"],
+        lowest["map_p"] <= 0.05,
+        lowest["hex_p"] <= 0.05,
+        levels,
+    )
+
+
+def watching():
+    """Twenty-minute null runs, watched all through"""
+    *decisions, levels = zip(*in_parallel(_watched, range(10_000, 10_000 + RUNS)), strict=True)
+    found, dipped = np.sum(decisions, axis=1).reshape(2, 2)
+    rows = [
+        [name, RUNS, share(f, RUNS), share(d, RUNS)]
+        for name, f, d in zip(("map", "six-fold"), found, dipped, strict=True)
+    ]
+    table(["test", "runs", '"found" announced', "p ≤ 0.05 at some look, every 15 s"], rows)
+    minutes = np.array(levels).reshape(RUNS, 20, -1).mean(axis=2)
+    shown = (1, 2, 4, 7, 10, 15, 20)
+    table(["minute", *shown], [["mean level", *(f"{minutes[:, m - 1].mean():.3f}" for m in shown)]])
+    slopes = np.polyfit(np.arange(20), minutes.T, 1)[0] * 20
+    print(
+        f"Change of level over 20 minutes: {slopes.mean():+.3f} ± {slopes.std() / np.sqrt(RUNS):.3f} (SE)\n"
+    )
+
+
+def _mapped(case):
+    seed, map_share, waves = case
+    return analyze(
+        planted(seed, 240, map_share=map_share, map_waves=waves), Analysis(), kinds=[StaccTest, StaccMap]
+    )[0]
+
+
+def _tuned(seed):
+    return analyze(planted(seed, 420, hex_depth=0.15), Analysis(), kinds=[Hexadirectional])[0]
+
+
+def power():
+    """Planted effects, with blinks and speed-dependent theta"""
+    rows, runs, limit = [], 100, None
+    for map_share, waves in ((0, 3), (0.02, 3), (0.05, 3), (0.02, 12), (0.05, 12)):
+        summaries = list(in_parallel(_mapped, [(20_000 + n, map_share, waves) for n in range(runs)]))
+        strength = np.array([summary["stacc"]["strength"] for summary in summaries])
+        limit = limit or np.quantile(strength, 0.95)
+        planted_map = f"{map_share:.0%}, {waves} waves" if map_share else "none"
+        raw = f"{strength.mean():.4f} ± {strength.std():.4f}", share((strength > limit).sum(), runs)
+        rows.append([planted_map, runs, *alarms(summaries, "stacc"), *raw])
+    table(
+        ["map after 4 min", "runs", "p ≤ 0.05", "z", "raw strength", "raw strength above 95% of no map"], rows
+    )
+    summaries = list(in_parallel(_tuned, range(30_000, 30_000 + runs)))
+    table(["six-fold after 7 min", "runs", "p ≤ 0.05", "z"], [["±15%", runs, *alarms(summaries, "hex")]])
+
+
+def _through_nodes(folder, name, seed, arm):
+    (folder / "arm.toml").write_text((Path(__file__).parents[2] / "launch/training.toml").read_text() + arm)
+    options = "--learn", "--no-browser", "--duration", 780, "--speed", 15, "--channels", 4, "--rate", 256
+    thetamap("demo", "--config", folder / "arm.toml", *options, "--seed", seed, "--out", folder / name)
+    assert open_session(folder / name / "session.xdf").output("thetamap")[1]["valid"].mean() > 0.5
+    return json.loads((folder / name / "summary.json").read_text())["blocks"][-1]["stacc"]
+
+
+def learning():
+    """The learning participant's last block, after ten minutes of true or of yoked feedback"""
+    (true_z, true_skill), (yoked_z, yoked_skill) = np.moveaxis(
+        list(in_parallel(true_and_yoked, range(12))), 0, 2
+    )
+    row = [f"{z.mean():.1f}" for z in (true_z, yoked_z)] + [
+        f"{s.mean():.2f}" for s in (true_skill, yoked_skill)
+    ]
+    header = ["pairs in one process", "true z", "yoked z", "true skill", "yoked skill", "true z higher"]
+    table(header, [[len(true_z), *row, (true_z > yoked_z).sum()]])
+    rows = []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        true = [_through_nodes(folder, f"true{seed}", seed, "") for seed in (0, 1)]
+        for seed in (0, 1):
+            arm = f'[arm]\nkind = "yoked"\nrecording = "true{1 - seed}/session.xdf"\n'
+            yoked = _through_nodes(folder, f"yoked{seed}", seed, arm)
+            rows.append([seed, *(f"{b['strength']:.3f} (z {b['z']:.1f})" for b in (true[seed], yoked))])
+    table(["seed, through the nodes", "strength after true feedback", "after yoked feedback"], rows)
+
+
+BENCHMARKS = [false_alarms, watching, power, learning]
