@@ -16,7 +16,9 @@ MERGE_SAMPLES = 2000
 
 
 @kernel(fastmath={"contract"})
-def _loop(first: np.ndarray, second: np.ndarray, starts: np.ndarray, stops: np.ndarray, sums: np.ndarray) -> None:
+def _loop(
+    first: np.ndarray, second: np.ndarray, starts: np.ndarray, stops: np.ndarray, sums: np.ndarray
+) -> None:
     """Adds the pairs of `first[starts[j]:stops[j]]` with each `second[j]`; takes off those of a reversed range."""
     size_x, size_y, flat = np.uint64(sums.shape[0]), np.uint64(sums.shape[1]), sums.ravel()
     low, high = min(starts.min(), stops.min()), max(starts.max(), stops.max())
@@ -139,7 +141,9 @@ class PairSums(Portable):
             together = _within(new, corner - self._reach, corner + self._reach)
             second, new = _only(new, together), new.compress(~together, axis=1)
             low, high = _box(second)
-            in_reach = (_only(s, _within(s, low - self._reach, high + self._reach)) for s in (self._merged, timed))
+            in_reach = (
+                _only(s, _within(s, low - self._reach, high + self._reach)) for s in (self._merged, timed)
+            )
             self._add_pairs(*map(np.ascontiguousarray, in_reach), second=np.ascontiguousarray(second))
         old = int(np.searchsorted(timed[T], t[-1] - self._lag_s, "right"))
         if old >= MERGE_SAMPLES:
@@ -183,7 +187,10 @@ class PairSums(Portable):
         parts = [slice(first, first + stretch) for first in range(0, len(stops), stretch)]
         second = timed[:, before:]
         with ThreadPoolExecutor(1) as other_core:
-            loops = [other_core.submit(_loop, timed, second[:, p].copy(), starts[p], stops[p], self.sums) for p in parts]
+            loops = [
+                other_core.submit(_loop, timed, second[:, p].copy(), starts[p], stops[p], self.sums)
+                for p in parts
+            ]
             if not before and not merged.shape[1]:  # the first stretch has nothing before it
                 past = _spectra([second[:, parts.pop(0)]], box1, shape)
             else:

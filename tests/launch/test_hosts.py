@@ -68,7 +68,9 @@ def test_a_run_on_two_hosts_gives_the_one_host_result_and_nothing_to_a_peer_with
     replay = lab.start("replay", path, "--speed", 25, prefix=here)
     wait_for((run.out / "session.xdf").exists, "data")
     addresses = described["outputs"]["zmq"], described["control"]["address"], described["control"]["token"]
-    heard = subprocess.run([*there, sys.executable, "-c", OUTSIDER, *addresses, key], capture_output=True, text=True)
+    heard = subprocess.run(
+        [*there, sys.executable, "-c", OUTSIDER, *addresses, key], capture_output=True, text=True
+    )
     assert heard.stdout.split() == ["0", "0", "0", "0", "1"], heard.stderr
     replay.ends()
     live = run.stop()
@@ -83,7 +85,9 @@ def test_the_embedded_broker_with_tls_lets_in_only_its_account(lab, needs):
     (lab.folder / "password.txt").write_text("sesame\n")
     secured = 'tls = true\ncertificate_file = "cert.pem"\nkey_file = "key.pem"\nport = 0\n'
     sources = lab.keep(Sources(30))
-    run = lab.run(*sources.flags, tables={"outputs.mqtt": secured + 'username = "vr"\npassword_file = "password.txt"'})
+    run = lab.run(
+        *sources.flags, tables={"outputs.mqtt": secured + 'username = "vr"\npassword_file = "password.txt"'}
+    )
 
     def log_in(client, password="sesame"):
         client.tls_set_context(ssl.create_default_context(cafile=lab.folder / "cert.pem"))

@@ -23,14 +23,27 @@ def report(recording):
 
 
 def test_it_gives_measured_rates_gaps_units_and_what_would_be_used():
-    text = report(changed(planted(0, 60), 1, lambda t, xyz: (t[(t < 20) | (t > 22)], xyz[(t < 20) | (t > 22)]), rate=90))
-    for words in ("rate: 120.00 Hz (declared 90, FAR OFF)", "gaps: 1, the longest 2.0", "units: microvolts", "Pz, reference M1,M2, eog VEOG", "in metres, Z up", "blink"):
+    text = report(
+        changed(planted(0, 60), 1, lambda t, xyz: (t[(t < 20) | (t > 22)], xyz[(t < 20) | (t > 22)]), rate=90)
+    )
+    for words in (
+        "rate: 120.00 Hz (declared 90, FAR OFF)",
+        "gaps: 1, the longest 2.0",
+        "units: microvolts",
+        "Pz, reference M1,M2, eog VEOG",
+        "in metres, Z up",
+        "blink",
+    ):
         assert words in text
     assert "Missing" not in text
 
 
 def test_every_public_file_is_read_or_has_its_defect_named(recordings):
-    files = [path for path in recordings.rglob("*.*") if path.name != "SOURCE.txt" and "bids-" not in str(path.relative_to(recordings))]
+    files = [
+        path
+        for path in recordings.rglob("*.*")
+        if path.name != "SOURCE.txt" and "bids-" not in str(path.relative_to(recordings))
+    ]
     assert len(files) > 25
     for path in {*files, *(recordings / name for name in DEFECTS)}:
         defect = DEFECTS.get(path.relative_to(recordings).as_posix())

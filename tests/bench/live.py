@@ -1,0 +1,87 @@
+"""The live loop, through real processes and outside subscribers."""
+
+import contextlib
+import os
+import signal
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pylsl
+
+from thetamap.stream.frames import Reason
+
+from bench.common import table
+from support.live import Lab, LslListener, MqttListener, ZmqListener, thetamap, wait_for
+from support.outlets import Sources
+
+LISTENERS = {"LSL": LslListener, "ZeroMQ": ZmqListener, "MQTT": MqttListener}
+
+
+@contextlib.contextmanager
+def new_lab():
+    with tempfile.TemporaryDirectory() as folder, contextlib.closing(Lab(Path(folder))) as lab:
+        yield lab
+
+
+def delays_ms(listener):
+    """From each motion frame's stamp, which a replay pushes as it falls due, to the feedback's arrival."""
+    return (
+        np.array([r["arrival"] - r["time"] for r in listener.rows if r["reason"] != Reason.MOTION_STALE])
+        * 1000
+    )
+
+
+def full_load():
+    """Two minutes of 72 channels at 1024 Hz with motion at 120 Hz, replayed in real time"""
+    with new_lab() as lab:
+        thetamap("simulate", "--out", lab.folder / "full.xdf", "--duration", 120)
+        run = lab.run()
+        listeners = {name: lab.keep(kind(run.described)) for name, kind in LISTENERS.items()}
+        lab.start("replay", lab.folder / "full.xdf").ends()
+        got = run.stop()["input"]
+    rows = []
+    for name, listener in listeners.items():
+        ms = delays_ms(listener)
+        figures = np.median(ms), np.quantile(ms, 0.99), ms.max(), np.median(ms[:1200]), np.median(ms[-1200:])
+        rows.append([name, len(ms), *(f"{figure:.1f} ms" for figure in figures)])
+    table(
+        ["output", "rows of 14,400", "median", "p99", "maximum", "median, first 10 s", "median, last 10 s"],
+        rows,
+    )
+    print(f"EEG samples taken: {got['eeg']['samples']:,} of {120 * 1024:,}\n")
+
+
+def recovery():
+    """From kill -9 of a node to valid feedback on input that came after it, with 72 channels at 1024 Hz"""
+    rows = []
+    with new_lab() as lab:
+        sources = lab.keep(Sources(300, channels=72, eeg_rate=1024))
+        run = lab.run(*sources.flags)
+        listener = lab.keep(MqttListener(run.described))
+        sources.wait_for_readers()
+        sources.send(130)
+        sources.flow()
+        for name, pid in run.described["nodes"].items():
+            settled = sources.time + 4
+            wait_for(
+                lambda settled=settled: sources.time > settled and listener.rows[-1]["valid"], "a quiet spell"
+            )
+            os.kill(pid, signal.SIGKILL)
+            killed, newest, seen = pylsl.local_clock(), sources.origin + sources.time, len(listener.rows)
+            back = wait_for(
+                lambda seen=seen, newest=newest: [
+                    r for r in listener.rows[seen:] if r["valid"] and r["time"] > newest
+                ],
+                "feedback",
+            )
+            rows.append([name, f"{back[0]['arrival'] - killed:.2f} s"])
+            wait_for(lambda name=name, pid=pid: run.described["nodes"][name] != pid, "the restart")
+        sources.halt()
+        sources.heard_by(listener)
+        same = run.stop() == lab.analyze(run.out)
+    table(["node killed", "feedback back after"], rows)
+    print(f"The summary equals that of analyze: {same}\n")
+
+
+BENCHMARKS = [full_load, recovery]
