@@ -49,7 +49,7 @@ def run(
     network = Network(launch.run.host, read_key(launch.run.key_file))
     if not resume:
         prepare_folder(out)
-    with claim(out), _checkpoint_folder(out), _stop_signals() as signals:
+    with claim(out), _checkpoint_folder(out, resume), _stop_signals() as signals:
         if resume:
             spec = replace(spec, **resume_point(out))
         supervisor = Supervisor(spec, network, launch.run.port, launch.run.hosts)
@@ -140,11 +140,13 @@ def _conclude(supervisor: Supervisor, out: Path) -> dict[str, Any] | None:
 
 
 @contextlib.contextmanager
-def _checkpoint_folder(out: Path) -> Iterator[None]:
-    """An earlier run's checkpoints may be ahead of what reached the disk, so they are never used."""
+def _checkpoint_folder(out: Path, resume: bool) -> Iterator[None]:
+    """A broken-off run's checkpoints may be ahead of its recording. Only the feedback's is of use all the same."""
     folder = out / checkpoint.FOLDER
-    shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(exist_ok=True)
+    for path in folder.iterdir():
+        if not (resume and path.name == "feedback"):
+            path.unlink()
     try:
         yield
     finally:

@@ -110,7 +110,7 @@ def parse_launch(
         written = content.pop("format", FORMAT)
         require(
             written in range(1, FORMAT + 1),
-            f"format = {written!r} is not one that this thetamap knows; update it",
+            f"format = {written!r} is not known here: write format = {FORMAT}, or update thetamap",
         )
         _check_keys(content, TABLES, "")
         launch = Launch({name: _build(kind, content.get(name, {}), name) for name, kind in TABLES.items()})

@@ -1,6 +1,7 @@
 """A node's state on disk, so that a restart need not work through the whole recording."""
 
 import contextlib
+import os
 import threading
 from pathlib import Path
 from typing import Any
@@ -33,5 +34,8 @@ class Checkpoint:
     def _write(self, frames: list[bytes]) -> None:
         with contextlib.suppress(OSError):
             draft = self._path.with_suffix(".part")
-            draft.write_bytes(msgpack.packb(frames))
+            with draft.open("wb") as file:
+                file.write(msgpack.packb(frames))
+                file.flush()
+                os.fsync(file.fileno())
             draft.replace(self._path)

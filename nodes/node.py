@@ -55,7 +55,7 @@ class Node:
         self.addresses: dict[str, str] = {}  # of the outputs that other programs use
         self.stopping = False
         self._checkpoint = Checkpoint(Path(spec.out), link.name)
-        self.saved = self._checkpoint.load() if restarted else None
+        self.saved = self._checkpoint.load() if restarted or spec.resume_events else None
         self._publishers: dict[str, Publisher] = {}
         self._subscribers: dict[str, Subscriber] = {}
         self._poller = zmq.Poller()

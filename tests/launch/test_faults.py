@@ -165,6 +165,7 @@ def test_after_a_power_cut_at_most_a_second_is_lost_and_the_run_resumes(lab):
     for pid in (*run.described["nodes"].values(), run.process.pid):
         os.kill(pid, signal.SIGKILL)
     sources.halt()
+    level, seen = listener.rows[-1]["level"], len(listener.rows)
     before = len(recorded(run.out, 0))
     assert sources.sent[0] - before <= 256
     with (run.out / "session.xdf").open("ab") as file:
@@ -184,6 +185,7 @@ def test_after_a_power_cut_at_most_a_second_is_lost_and_the_run_resumes(lab):
     )
     assert "log The run was resumed." in [event["text"] for event in live["events"]]
     assert "from the recording" not in resumed.text
+    assert listener.rows[seen + 5]["level"] == pytest.approx(level, abs=0.15) and level > 0.45
 
 
 def test_a_full_disk_holds_the_recording_in_memory_until_there_is_room(lab):

@@ -1,9 +1,14 @@
 import json
+import re
+import tomllib
+from pathlib import Path
 
 import pytest
 
 from thetamap.launch.settings import load_launch, parse_launch, shipped_launch_files, unsealed
 from thetamap.stream.errors import InputError
+
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def load(tmp_path, text, encoding="utf-8", **flags):
@@ -71,3 +76,16 @@ def test_a_sealed_arm_is_always_blind_and_finds_files_from_its_own_folder(tmp_pa
     (tmp_path / "sealed/P7.toml").write_text('[arm]\nkind = "yoked"\nrecording = "P3.xdf"')
     arm = unsealed(load(tmp_path, '[arm]\nfile = "sealed/P7.toml"')).tables["arm"]
     assert (arm.kind, arm.blind, arm.recording) == ("yoked", True, str(tmp_path / "sealed/P3.xdf"))
+
+
+def test_the_manual_lists_every_setting_at_its_default():
+    page = (DOCS / "settings.md").read_text(encoding="utf-8")
+    listed = tomllib.loads("\n".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
+    listed["feedback"]["high"] = None
+    assert listed == json.loads(json.dumps(parse_launch({}).resolved()))
+
+
+def test_every_example_in_the_manual_is_valid():
+    pages = [page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md")]
+    examples = [example for page in pages for example in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
+    assert len(examples) > 5 and all(parse_launch(tomllib.loads(example)) for example in examples)
