@@ -54,6 +54,7 @@ def run(
     out: o.NewOut = None,
     resume: o.Resume = None,
     wait: o.Wait = None,
+    no_browser: o.NoBrowser = False,
     channel: o.Channel = None,
     reference: o.Reference = None,
     body: o.Body = None,
@@ -74,7 +75,9 @@ def run(
         recorded = open_session(resume / "session.xdf").settings
     launch = load_launch(file, flags | {"run.wait_s": wait}, recorded)
     out = resume or out or _dated_folder("run")
-    _report(run(launch, out, resume=bool(resume)), out, launch.is_blind)
+    _report(
+        run(launch, out, bool(resume), browser=not no_browser and sys.stdout.isatty()), out, launch.is_blind
+    )
 
 
 @app.command()
@@ -137,6 +140,7 @@ def analyze(
     eeg: o.EegFile = "",
     motion: o.MotionFile = "",
     sweep: o.Sweep = False,
+    unblind: o.Unblind = False,
     channel: o.Channel = None,
     reference: o.Reference = None,
     body: o.Body = None,
@@ -152,16 +156,18 @@ def analyze(
 ) -> None:
     """Work out the measures of a recording. A run's session.xdf brings its own settings."""
     from ..study.analyze import analyze
+    from ..study.report import write_report
     from ..study.results import check_folder, prepare_folder, write_results
 
     check_folder(out)
     opened, launch = o.recording_and_launch(locals(), {"controls.sweep": sweep or None})
     prepare_folder(out)
     with _progress("Analysing") as advance:
-        summary, results = analyze(opened, launch.analysis, advance)
-    write_results(out, summary, results)
-    _say_notices(summary["notices"])
-    _report(summary, out)
+        outcome = analyze(opened, launch.analysis, advance, over_time=True)
+    write_results(out, outcome)
+    write_report(out, outcome, opened, launch.analysis, launch.resolved(), unblind)
+    _say_notices(outcome.summary["notices"])
+    _report(outcome.summary, out)
 
 
 @app.command()

@@ -68,7 +68,7 @@ def run_demo(demo: Demo, launch: Launch, out: Path, browser: bool) -> dict[str, 
         confine_lsl(folder)
         walker.start()
         try:
-            return run(launch, out, each_turn=end_with_walker)
+            return run(launch, out, browser=browser, each_turn=end_with_walker)
         finally:
             walker.kill()
             walker.join()

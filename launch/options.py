@@ -42,6 +42,7 @@ Handedness = Annotated[
 ]
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="A launch file with the settings.")]
 Sweep = Annotated[bool, Option("--sweep", help="Also map each frequency from 1 to 20 Hz.")]
+Unblind = Annotated[bool, Option("--unblind", help="Show a blinded run's arm and feedback in the report.")]
 
 LaunchFile = Annotated[
     Path | None, Argument(metavar="[FILE.toml]", help="A launch file, or a shipped one's name.")

@@ -2,10 +2,13 @@
 
 import contextlib
 import os
+import secrets
 import shutil
 import signal
+import threading
 import time
 import uuid
+import webbrowser
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +21,8 @@ from ..sim.formats.session import open_session, read_donor
 from ..stream.errors import InputError, RunFailed
 from ..stream.measure import Results
 from ..study.analyze import analyze
-from ..study.results import build_summary, prepare_folder, write_json, write_results
+from ..study.report import write_report
+from ..study.results import Outcome, build_summary, prepare_folder, write_json, write_results
 from .folder import claim, resume_point
 from .remote import read_key
 from .settings import Launch, unsealed
@@ -30,6 +34,7 @@ def run(
     launch: Launch,
     out: Path,
     resume: bool = False,
+    browser: bool = False,
     each_turn: Callable[[Supervisor], None] = lambda _: None,
 ) -> dict[str, Any] | None:
     """Runs until Ctrl-C or a stop command. Returns the summary, or None if no data ever came."""
@@ -37,6 +42,7 @@ def run(
     arm = launch.tables["arm"]
     spec = Spec(
         id=uuid.uuid4().hex,
+        page_token=secrets.token_urlsafe(16),
         out=str(out.absolute()),
         analysis=launch.analysis,
         feedback=launch.feedback,
@@ -56,10 +62,10 @@ def run(
         try:
             if resume:
                 supervisor.log("The run was resumed.")
-            _supervise(supervisor, launch, out, signals, each_turn)
+            _supervise(supervisor, launch, out, signals, each_turn, browser)
         finally:
             supervisor.close()
-        return _conclude(supervisor, out)
+        return _conclude(supervisor, launch, out)
 
 
 def _supervise(
@@ -68,6 +74,7 @@ def _supervise(
     out: Path,
     signals: list[int],
     each_turn: Callable[[Supervisor], None],
+    browser: bool,
 ) -> None:
     described: dict[str, Any] = {}
     with StatusView(supervisor, out):
@@ -77,6 +84,9 @@ def _supervise(
             if not supervisor.is_up:
                 continue
             each_turn(supervisor)
+            if browser and (url := supervisor.addresses.get("monitor")):
+                threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+                browser = False
             if (description := _describe(supervisor, launch)) != described:
                 with contextlib.suppress(OSError):  # a full disk, or Windows while another program reads it
                     write_json(out / "run.json", description)
@@ -100,7 +110,7 @@ def _describe(supervisor: Supervisor, launch: Launch) -> dict[str, Any]:
     }
 
 
-def _conclude(supervisor: Supervisor, out: Path) -> dict[str, Any] | None:
+def _conclude(supervisor: Supervisor, launch: Launch, out: Path) -> dict[str, Any] | None:
     recorder = supervisor.nodes["recorder"]
     if supervisor.failure:
         kept = (out / "session.xdf").exists()
@@ -118,7 +128,7 @@ def _conclude(supervisor: Supervisor, out: Path) -> dict[str, Any] | None:
                 else "The rest is kept."
             )
         )
-    features = supervisor.nodes["features"].results
+    features, session = supervisor.nodes["features"].results, open_session(out / "session.xdf")
     by_name = {
         name: r
         for node in supervisor.spec.measure_nodes
@@ -126,17 +136,20 @@ def _conclude(supervisor: Supervisor, out: Path) -> dict[str, Any] | None:
     }
     results: list[Results] = [by_name[kind.name] for kind in supervisor.spec.analysis.kinds()]
     if features["events"] == recorder.results["events"] and not any(result.lost_frames for result in results):
-        summary = build_summary(features["summary"], features["notices"], results)
+        outcome = Outcome(
+            build_summary(features["summary"], features["notices"], results), results, features["origin"]
+        )
     else:  # the nodes did not all see what was recorded, and the recording is what counts
         say("Working out the results from the recording.")
-        summary, results = analyze(open_session(out / "session.xdf"), supervisor.spec.analysis)
+        outcome = analyze(session, supervisor.spec.analysis)
     try:
-        write_results(out, summary, results)
+        write_results(out, outcome)
+        write_report(out, outcome, session, launch.analysis, launch.resolved())
     except InputError as error:
         raise InputError(
             f"{error} The recording is whole: `thetamap analyze` gives the same results."
         ) from None
-    return summary
+    return outcome.summary
 
 
 @contextlib.contextmanager

@@ -17,6 +17,7 @@ from ..stream.errors import InputError, RunFailed, listing, nearest, require
 from ..stream.protocol import COMMAND_PREFIX, parse_command
 from .children import Children
 
+HEALTH_S = 0.25
 HUNG_S = 5.0
 BUSY_S = 120.0  # for a measure, whose refresh can be long, and for any node while it starts or ends
 CRASH_LOOP = 4, 60.0  # so many deaths of one node within so many seconds
@@ -68,7 +69,7 @@ class Supervisor:
         self._topics: dict[str, str] = {}
         self._marks: list[str] = []
         self._ingest_asked = self._ingest_going = False
-        self._last_turn = time.monotonic()
+        self._last_turn = self._next_health = time.monotonic()
         for name in names:
             self._spawn(name)
 
@@ -98,15 +99,18 @@ class Supervisor:
             self._bury(name, f"it ended with status {status}")
         self._watch_heartbeats()
         self._drive_ingest()
+        if "monitor" in self.nodes and self.nodes["monitor"].ready and time.monotonic() >= self._next_health:
+            self._next_health = time.monotonic() + HEALTH_S
+            self.tell("monitor", "health", health=self._health())
 
     def command(self, text: str, by: str) -> None:
         word, text = parse_command(text)
-        self.events.append(f"{by}: {text}")
+        self._note(f"{by}: {text}")
         self._marks.append(COMMAND_PREFIX + text)
         self.stopping |= word == "stop"
 
     def log(self, text: str) -> None:
-        self.events.append(text)
+        self._note(text)
         self._marks.append(f"{COMMAND_PREFIX}log {text}")
 
     def tell(self, name: str, word: str, **details: Any) -> None:
@@ -117,6 +121,16 @@ class Supervisor:
             self._send(peer, "exit")
         self._children.close()
         self._socket.close(linger=500)
+
+    def _note(self, text: str) -> None:
+        self.events.append(f"{time.strftime('%H:%M:%S')} {text}")
+
+    def _health(self) -> dict[str, Any]:
+        nodes = {
+            name: {"ready": n.ready, "restarts": len(n.deaths), **n.status} for name, n in self.nodes.items()
+        }
+        state = {"waiting": self.waiting, "stopping": self.stopping, "addresses": self.addresses}
+        return state | {"nodes": nodes, "events": self.events[-200:]}
 
     def _send(self, peer: bytes, word: str, **details: Any) -> None:
         if peer:
@@ -174,7 +188,7 @@ class Supervisor:
             self.log(message["text"])
         elif word == "command":
             if error := self._try_command(message["text"], message["by"]):
-                self.events.append(f"{message['by']}: {error}")
+                self._note(f"{message['by']}: {error}")
         elif word == "stop":
             self.stopping = True
         elif word == "crashed" or (word == "refused" and node.deaths and name != "features"):

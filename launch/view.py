@@ -11,11 +11,12 @@ from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 
+from ..nodes.alarms import alarms
+
 if TYPE_CHECKING:
     from .supervisor import Supervisor
 
 PLAIN_EVERY_S = 10.0
-LOW_DISK_BYTES = 2 << 30
 
 # Names come from streams and users, so nothing printed is read as markup.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -71,19 +72,15 @@ class StatusView:
         supervisor = self._supervisor
         news = ["Starting. The first start after installing compiles code, which takes up to a minute."]
         if supervisor.is_up:
-            outputs = ", ".join(f"{name} {address}" for name, address in sorted(supervisor.addresses.items()))
-            news += [
-                f"The loop is up, and records to {self._out}. Ctrl-C ends it.",
-                outputs and f"Outputs: {outputs}",
-            ]
+            news.append(f"The loop is up, and records to {self._out}. Ctrl-C ends it.")
+            news += [f"  {name}: {address}" for name, address in sorted(supervisor.addresses.items())]
         news += [
             supervisor.waiting,
             *(f"Note: {n}" for n in supervisor.nodes["features"].status.get("notices", ())),
         ]
-        if supervisor.nodes["recorder"].status.get("free_bytes", math.inf) < LOW_DISK_BYTES:
-            news.append("Warning: less than 2 GB is free for the recording.")
-        if supervisor.nodes["feedback"].status.get("values", {}).get("eog_warning") == 1:
-            news.append("Warning: the eye channel's map is significant and resembles the EEG's.")
+        news += [
+            f"Warning: {text}" for text in alarms({name: n.status for name, n in supervisor.nodes.items()})
+        ]
         if supervisor.stopping and supervisor.is_up:
             news.append("Stopping: saving the recording and working out the results.")
         for text in news:
@@ -92,7 +89,7 @@ class StatusView:
                 say(text)
         for text in supervisor.events[self._events :]:
             self._events += 1
-            say(f"{time.strftime('%H:%M:%S')} {text}", "yellow")
+            say(text, "yellow")
 
     def _rows(self) -> list[tuple[str, str]]:
         nodes = self._supervisor.nodes
@@ -153,4 +150,4 @@ def say_summary(summary: dict[str, Any], out: Path, blind: bool = False) -> None
             say("A dash stands for too little walking: the tests need about a minute of it.")
         for warning in summary["warnings"]:
             say(f"Warning: {warning}", "yellow")
-    say(f"Results are in {out}")
+    say(f"Results are in {out}; open {out / 'report.html'}")

@@ -15,7 +15,7 @@ from .node import ORPHAN_S, Link
 
 # Any other name is a node that runs measures. A process imports only its own node's libraries.
 NODES = {"ingest": "Ingest", "features": "FeaturesNode", "feedback": "FeedbackNode", "recorder": "Recorder"}
-NODES |= {"mqtt": "MqttNode"}
+NODES |= {"relay": "Relay", "monitor": "Monitor"}
 
 
 def _end_with_parent(link: Link) -> None:

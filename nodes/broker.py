@@ -11,9 +11,9 @@ from typing import Any
 from amqtt.broker import Broker
 from amqtt.plugins.base import BaseAuthPlugin
 
-from ..sim.formats.text import read_text
-from ..stream.errors import InputError, require
+from ..stream.errors import InputError
 from .network import cannot_listen
+from .serving import read_password
 from .spec import MqttOutput
 
 
@@ -29,12 +29,6 @@ class OneAccount(BaseAuthPlugin):
         given = f"{session.username}\0{session.password}".encode()
         expected = f"{self.config.username}\0{self.config.password}".encode()
         return not self.config.username or hmac.compare_digest(given, expected)
-
-
-def password(settings: MqttOutput) -> str:
-    text = read_text(settings.password_file).strip() if settings.password_file else ""
-    require(text or not settings.password_file, f"{settings.password_file} holds no password.")
-    return text
 
 
 def client_tls(settings: MqttOutput) -> ssl.SSLContext | None:
@@ -75,7 +69,7 @@ async def start_broker(settings: MqttOutput) -> tuple[Broker, int]:
             "certfile": Path(settings.certificate_file),
             "keyfile": Path(settings.key_file),
         }
-    account = {"username": settings.username, "password": password(settings)}
+    account = {"username": settings.username, "password": read_password(settings.password_file)}
     broker = Broker({"listeners": {"default": listener}, "plugins": {f"{__name__}.OneAccount": account}})
     await broker.start()
     return broker, port

@@ -32,7 +32,8 @@ class Message:
 
 
 class Publisher:
-    def __init__(self, network: Network, first_seq: int = 0) -> None:
+    def __init__(self, network: Network, first_seq: int = 0, keep_s: float = LOG_S) -> None:
+        self._keep_s = keep_s
         self.socket, self.address = network.listen(zmq.ROUTER)
         self.socket.router_mandatory = True
         self.seq = first_seq
@@ -57,7 +58,7 @@ class Publisher:
             except (Malformed, TypeError):
                 self.malformed += 1
         self._deliver()
-        expired, unsent = time.monotonic() - LOG_S, min(self._cursors.values(), default=self.seq)
+        expired, unsent = time.monotonic() - self._keep_s, min(self._cursors.values(), default=self.seq)
         while len(self._log) > 1 and (
             self._log_bytes > LOG_BYTES or (self._log[0][0] < expired and self._oldest < unsent)
         ):

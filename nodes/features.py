@@ -69,13 +69,18 @@ class FeaturesNode(Node):
         return self._features, self._seq, self._exact
 
     def status(self) -> dict[str, Any]:
-        return {"notices": self._features.notices(), "seq": self._seq}
+        features = self._features
+        blocks = (
+            [start for start, _ in features.schedule.spans(features.motion.newest)] if features.motion else []
+        )
+        return {"notices": features.notices(), "origin": features.origin, "block_starts": blocks}
 
     def finish(self) -> dict[str, Any]:
         self._features.finish()
         self._send_frames()
         summary, notices = self._features.summary(), self._features.notices()
-        return {"summary": summary, "notices": notices, "events": self._seq if self._exact else None}
+        events = self._seq if self._exact else None
+        return {"summary": summary, "notices": notices, "events": events, "origin": self._features.origin}
 
     def _send_frames(self) -> None:
         self._frames_sent_at = max(self._features.known_until(), -1e300)

@@ -1,7 +1,6 @@
 """Sends feedback for each motion frame, on LSL and ZeroMQ and to the other output nodes."""
 
 import time
-from collections import deque
 from typing import Any
 
 import msgpack
@@ -22,6 +21,7 @@ from .spec import Spec
 DECLARED_RATE = 120.0  # Unity's inlet reads nothing from a stream of rate 0
 STALE_S = 0.5
 STALE_EVERY_S = 0.1
+LATENCY_ROWS = 100
 QUEUED_FOR_A_READER = 240
 
 
@@ -48,7 +48,9 @@ class FeedbackNode(Node):
             self._socket.sndhwm = QUEUED_FOR_A_READER
         self._stale_at = np.inf
         self._newest: dict[str, Any] = {}
-        self._latencies: deque[float] = deque(maxlen=240)
+        self._latencies: list[float] = []
+        self._latency_s: float | None = None
+        self._readouts = self.publish("readouts/feedback")
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
         for message in messages:
@@ -62,6 +64,12 @@ class FeedbackNode(Node):
                 self._latencies.append(pylsl.local_clock() + self.spec.clock_shift - feedback.t[-1])
 
     def on_turn(self) -> None:
+        if len(self._latencies) >= LATENCY_ROWS:
+            delays, self._latencies = sorted(self._latencies), []
+            if delays[0] > -0.1:  # the stamps of a fast replay run ahead of the clock
+                self._latency_s = delays[len(delays) // 2]
+                values = {"latency_ms": 1000 * self._latency_s, "latency_max_ms": 1000 * delays[-1]}
+                self._readouts.send(Readout("latency", self._shaper.time, 0, values), self._shaper.time)
         if time.monotonic() >= self._stale_at and not self.stopping:
             self._stale_at = time.monotonic() + STALE_EVERY_S
             self._send(self._shaper.stale())
@@ -70,8 +78,7 @@ class FeedbackNode(Node):
         return self._shaper
 
     def status(self) -> dict[str, Any]:
-        latency = sorted(self._latencies)[len(self._latencies) // 2] if self._latencies else None
-        return {"feedback": self._newest, "latency_s": latency, "values": self._shaper.shown()}
+        return {"feedback": self._newest, "latency_s": self._latency_s, "values": self._shaper.shown()}
 
     def is_done(self) -> bool:
         return "ticks" in self.ended

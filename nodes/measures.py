@@ -13,11 +13,14 @@ from .node import Link, Node
 from .spec import Spec
 from .warm_up import warm_up_measure
 
+FIGURES_S = 0.45
+FIGURES_KEPT_S = 3.0
 READING_SHARE = 0.3  # of the wall time at most, or a fast replay would do nothing else
 
 
 class MeasureNode(Node):
     checkpoint_s = 15.0
+    urgent = False
 
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
@@ -32,6 +35,11 @@ class MeasureNode(Node):
             os.nice(5)  # on a busy machine, the feedback path goes first
         self.inputs = {"frames": 0}
         self._readouts = self.publish(f"readouts/{link.name}")
+        self._figures = self.publish(f"figures/{link.name}", keep_s=FIGURES_KEPT_S)
+        self._drawn = [(-math.inf, 0)] * len(self._kinds)  # when, and after how many frames
+        self._has_outputs = [
+            bool(kind.output_names(spec.analysis.tables[kind.table])) for kind in self._kinds
+        ]
         self._due = [-math.inf] * len(self._kinds)  # in the data's time
         self._rested = [0.0] * len(self._kinds)
 
@@ -49,11 +57,24 @@ class MeasureNode(Node):
 
     def on_turn(self) -> None:
         for n, (kind, measure) in enumerate(zip(self._kinds, self._measures, strict=True)):
-            started = time.monotonic()
-            if kind.outputs and measure.time >= self._due[n] and started >= self._rested[n]:
+            started, fresh = (
+                time.monotonic(),
+                not self._has_outputs[n],
+            )  # figures reuse the work of a read-out
+            if self._has_outputs[n] and measure.time >= self._due[n] and started >= self._rested[n]:
                 self._readouts.send(measure.read(), measure.time)
                 self._due[n] = measure.time + kind.refresh_s
                 self._rested[n] = started + (time.monotonic() - started) / READING_SHARE
+                fresh = True
+            drawn_at, frames = self._drawn[n]
+            if (
+                fresh
+                and self.spec.outputs.monitor.enabled
+                and started - drawn_at >= FIGURES_S
+                and measure.frames > frames
+            ):
+                self._figures.send({kind.name: measure.figures()}, measure.time)
+                self._drawn[n] = started, measure.frames
 
     def state(self) -> Any:
         return self._measures if all(kind.checkpoints for kind in self._kinds) else None

@@ -1,80 +1,74 @@
-"""Feedback out and commands in over MQTT, through the embedded broker or the lab's own."""
+"""Feedback out, and commands and acknowledgements in, through the embedded MQTT broker or the lab's own."""
 
 import asyncio
-import json
 import logging
 import socket
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import aiomqtt
 
 from ..stream.errors import InputError
-from .broker import client_tls, password, start_broker
+from .broker import client_tls, start_broker
 from .network import LOOPBACK
-from .node import Link
-from .relay import Relay
-from .spec import Spec
+from .outbox import Outbox
+from .serving import read_password
+
+if TYPE_CHECKING:
+    from .relay import Relay
 
 RETRY_S = 0.5
 
 
-class MqttNode(Relay):
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
-        for name in ("amqtt", "transitions", "mqtt"):
-            logging.getLogger(name).setLevel(logging.CRITICAL)
-        self._settings = spec.outputs.mqtt
-        self._connected = False
-        self._must_connect = not restarted
-        super().__init__(link, spec, restarted)
+async def serve(relay: "Relay", ready: asyncio.Event) -> None:
+    for name in ("amqtt", "transitions", "mqtt"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    settings = relay.spec.outputs.mqtt
+    host, port = settings.broker or settings.host.replace("0.0.0.0", LOOPBACK), settings.port
+    if not settings.broker:
+        _broker, port = await start_broker(settings)
+    relay.addresses["mqtt"] = f"{'mqtts' if settings.tls else 'mqtt'}://{host}:{port}"
+    options: dict[str, Any] = {
+        "username": settings.username or None,
+        "password": read_password(settings.password_file) or None,
+        "tls_context": client_tls(settings),
+        "socket_options": [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    }
+    while True:  # aiomqtt does not reconnect by itself
+        try:
+            async with aiomqtt.Client(host, port, timeout=3, keepalive=5, **options) as client:
+                await _exchange(relay, client, ready)
+        except* aiomqtt.MqttError as errors:
+            cause = errors.exceptions[0]
+        if not ready.is_set() and not relay.restarted:
+            raise InputError(
+                f"The MQTT broker at {host}, port {port}, cannot be used: {cause}. Check [outputs.mqtt]."
+            )
+        if relay.facts.get("broker"):
+            relay.later(lambda: relay.log("The MQTT broker is gone; trying to reach it again."))
+        relay.facts["broker"] = False
+        ready.set()
+        await asyncio.sleep(RETRY_S)
 
-    def status(self) -> dict[str, Any]:
-        return {"connected": self._connected}
 
-    async def serve(self) -> None:
-        settings = self._settings
-        host, port = settings.broker or settings.host.replace("0.0.0.0", LOOPBACK), settings.port
-        if not settings.broker:
-            self._broker, port = await start_broker(settings)
-        self.addresses["mqtt"] = f"{'mqtts' if settings.tls else 'mqtt'}://{host}:{port}"
-        options: dict[str, Any] = {
-            "username": settings.username or None,
-            "password": password(settings) or None,
-            "tls_context": client_tls(settings),
-            "socket_options": [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        }
-        while True:  # aiomqtt does not reconnect by itself
-            try:
-                async with aiomqtt.Client(host, port, timeout=3, keepalive=5, **options) as client:
-                    await self._exchange(client)
-            except* aiomqtt.MqttError as errors:
-                cause = errors.exceptions[0]
-            if self._must_connect:
-                raise InputError(
-                    f"The MQTT broker at {host}, port {port}, cannot be used: {cause}. Check [outputs.mqtt]."
-                )
-            if self._connected:
-                self.tell("log", text="The MQTT broker is gone; trying to reach it again.")
-            self._connected = False
-            self.started.set()
-            await asyncio.sleep(RETRY_S)
+async def _exchange(relay: "Relay", client: aiomqtt.Client, ready: asyncio.Event) -> None:
+    topic = relay.spec.outputs.mqtt.topic
+    await client.subscribe([(f"{topic}/command", 0), (f"{topic}/ack", 0)])
+    if ready.is_set():
+        relay.later(lambda: relay.log("The MQTT broker is back."))
+    relay.facts["broker"] = True
+    ready.set()
 
-    async def _exchange(self, client: aiomqtt.Client) -> None:
-        await client.subscribe(f"{self._settings.topic}/command")
-        if self.started.is_set():
-            self.tell("log", text="The MQTT broker is back.")
-        self._connected, self._must_connect = True, False
-        self.fresh.clear()
-        self.started.set()
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._publish(client))
-            async for message in client.messages:
-                if not message.retain:  # a command left on the broker was meant for an earlier run
-                    self.tell("command", text=bytes(message.payload).decode(errors="replace"), by="MQTT")
+    async def publish() -> None:
+        async for _, text in Outbox().rows(relay.outboxes):
+            await client.publish(f"{topic}/feedback", text)
 
-    async def _publish(self, client: aiomqtt.Client) -> None:
-        topic = f"{self._settings.topic}/feedback"
-        while True:
-            await self.arrived.wait()
-            self.arrived.clear()
-            while self.fresh:
-                await client.publish(topic, json.dumps(self.fresh.popleft()))
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(publish())
+        async for message in client.messages:
+            text = bytes(message.payload).decode(errors="replace").strip()
+            if message.retain:  # left on the broker for an earlier run
+                continue
+            if message.topic.value.endswith("/ack"):
+                relay.acknowledge(int(text) if text.isdecimal() and len(text) < 20 else None)
+            else:
+                relay.command(text, "MQTT")

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import zmq
 
-from .bus import Message, Publisher, Subscriber
+from .bus import LOG_S, Message, Publisher, Subscriber
 from .checkpoint import Checkpoint
 from .network import Network
 from .spec import Spec
@@ -17,6 +17,7 @@ from .wire import Malformed, decode, encode
 
 BEAT_S = 0.25
 TURN_S = 0.02
+BATCH = 500
 ORPHAN_S = 3.0  # how long a node goes on after its supervisor has died, to save what is on its way
 
 
@@ -47,6 +48,9 @@ class Node:
     """A subclass sets itself up in `__init__`, names its `inputs`, and overrides the hooks that it needs."""
 
     checkpoint_s: ClassVar[float] = math.inf
+    urgent: ClassVar[bool] = (
+        True  # else it takes messages in batches, and leaves the cores to the feedback path
+    )
 
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         self.link, self.spec, self.network = link, spec, link.network
@@ -62,7 +66,7 @@ class Node:
         self.ended: set[str] = set()
         self._next_beat = self._next_turn = 0.0
         self._next_checkpoint = time.monotonic() + self.checkpoint_s
-        self._finished = self._dismissed = False
+        self._finished = self._dismissed = self._behind = False
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
         """All that has arrived on a topic, in order."""
@@ -85,8 +89,8 @@ class Node:
     def is_done(self) -> bool:
         return self.ended >= set(self.inputs)
 
-    def publish(self, topic: str, first_seq: int = 0) -> Publisher:
-        self._publishers[topic] = Publisher(self.network, first_seq)
+    def publish(self, topic: str, first_seq: int = 0, keep_s: float = LOG_S) -> Publisher:
+        self._publishers[topic] = Publisher(self.network, first_seq, keep_s)
         return self._publishers[topic]
 
     def log(self, text: str) -> None:
@@ -97,12 +101,14 @@ class Node:
         self.announce()
         self._poller.register(self.link.socket, zmq.POLLIN)
         while not self._dismissed and not (self._finished and self.link.orphaned.is_set()):
-            ready = dict(self._poller.poll(int(TURN_S * 1000)))
+            if not self.urgent and not self._behind:
+                time.sleep(TURN_S)
+            ready, self._behind = dict(self._poller.poll(int(TURN_S * 1000) if self.urgent else 0)), False
             for topic, subscriber in self._subscribers.items():
                 if subscriber.socket in ready:
                     self._receive(topic, subscriber)
-            if self.link.socket in ready:
-                self._obey(self.link.hear() or {})
+            while self.link.socket in ready and (order := self.link.hear()):
+                self._obey(order)
             if time.monotonic() >= self._next_turn:
                 self._turn()
 
@@ -122,7 +128,8 @@ class Node:
             )
 
     def _receive(self, topic: str, subscriber: Subscriber) -> None:
-        messages = list(subscriber.receive())
+        messages = list(subscriber.receive(BATCH))
+        self._behind |= len(messages) == BATCH
         if messages and messages[-1].body is None:
             self.ended.add(topic)
         if not self._finished and (messages := [message for message in messages if message.body is not None]):

@@ -25,6 +25,8 @@ BOUNDARY_S = 5.0
 
 
 class Recorder(Node):
+    urgent = False
+
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
         self._file: SessionFile | None = None
@@ -37,9 +39,7 @@ class Recorder(Node):
         self._next_boundary = 0.0
         if (restarted or spec.resume_events) and self.session_path.exists():
             self._go_on()
-        self.inputs = {"raw": self._seq, "feedback": 0} | {
-            f"readouts/{node}": 0 for node in spec.measure_nodes
-        }
+        self.inputs = {"raw": self._seq, "feedback": 0} | dict.fromkeys(spec.readout_topics, 0)
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
         for message in messages:

@@ -1,58 +1,79 @@
-"""A node that passes feedback on through asyncio code."""
+"""Passes feedback on over MQTT, WebSocket and OSC, and times the engines' acknowledgements."""
 
 import asyncio
-import queue
-import threading
-from collections import deque
+import json
 from typing import Any
 
+import pylsl
+
 from ..stream.feedback import Feedback
+from ..stream.measure import Readout
 from .bus import NEWEST, Message
-from .node import Link, Node
+from .node import Link
+from .outbox import Outbox
 from .payload import payloads
+from .serving import ServingNode
 from .spec import Spec
 
-FRESH_ROWS = 60  # a reader further behind than this gets only the newest
+REMEMBERED_ROWS = 2400
 
 
-class Relay(Node):
-    """`serve` runs on an event loop in its own thread, and calls `started` once it can be reached."""
-
+class Relay(ServingNode):
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
         self.inputs = {"feedback": NEWEST}
-        self.fresh: deque[dict[str, Any]] = deque(maxlen=FRESH_ROWS)
-        self.arrived = asyncio.Event()
-        self.started = threading.Event()
-        self._to_tell: queue.SimpleQueue[tuple[str, dict[str, Any]]] = queue.SimpleQueue()
-        self._failure: Exception | None = None
-        self._loop = asyncio.SelectorEventLoop()  # Windows' default loop cannot watch paho's socket
-        threading.Thread(target=self._run_loop, daemon=True).start()
-        self.started.wait()
-        self.on_turn()
+        self.restarted = restarted
+        self.outboxes: set[Outbox] = set()
+        self.facts: dict[str, Any] = {}  # for the status
+        self._readouts = self.publish("readouts/relay")
+        self._stamps: dict[int, float] = {}
+        self._skipped = 0
+        self.start_serving()
 
     async def serve(self) -> None:
-        raise NotImplementedError
+        from . import mqtt, osc, websocket
 
-    def tell(self, word: str, **details: Any) -> None:
-        """To the supervisor, from the loop's thread."""
-        self._to_tell.put((word, details))
+        outputs = {
+            mqtt: self.spec.outputs.mqtt,
+            websocket: self.spec.outputs.websocket,
+            osc: self.spec.outputs.osc,
+        }
+        async with asyncio.TaskGroup() as tasks:
+            for module in (module for module, settings in outputs.items() if settings.enabled):
+                ready = asyncio.Event()
+                tasks.create_task(module.serve(self, ready))
+                await ready.wait()
+            self.started.set()
+
+    def acknowledge(self, seq: Any) -> None:
+        """An engine has shown the message `seq`. The whole loop's latency runs from the input behind it to now."""
+        stamp = self._stamps.get(seq) if type(seq) is int else None
+        if stamp is None:
+            self.link.malformed += 1
+            return
+        now, shift = pylsl.local_clock(), self.spec.clock_shift
+        self.facts["loop_latency_s"] = now - stamp
+        readout = Readout(
+            "loop", now + shift, 0, {"acknowledged_seq": seq, "loop_latency_ms": 1000 * (now - stamp)}
+        )
+        self.later(lambda: self._readouts.send(readout, stamp + shift))
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
-        for feedback in (message.body for message in messages if isinstance(message.body, Feedback)):
-            self.fresh.extend(payloads(feedback, self.spec.feedback.fields, self.spec.clock_shift))
-        self._loop.call_soon_threadsafe(self.arrived.set)
+        batches = (message.body for message in messages if isinstance(message.body, Feedback))
+        rows = [
+            row
+            for batch in batches
+            for row in payloads(batch, self.spec.feedback.fields, self.spec.clock_shift)
+        ]
+        self.loop.call_soon_threadsafe(self._post, rows[-REMEMBERED_ROWS:])
 
-    def on_turn(self) -> None:
-        if self._failure:
-            raise self._failure
-        while not self._to_tell.empty():
-            word, details = self._to_tell.get()
-            self.link.tell(word, **details)
+    def status(self) -> dict[str, Any]:
+        return {"skipped": self._skipped, **self.facts}
 
-    def _run_loop(self) -> None:
-        try:
-            self._loop.run_until_complete(self.serve())
-        except Exception as error:
-            self._failure = error
-        self.started.set()
+    def _post(self, rows: list[dict[str, Any]]) -> None:
+        for row in rows:
+            self._stamps[row["seq"]] = row["time"]
+            if len(self._stamps) > REMEMBERED_ROWS:
+                del self._stamps[next(iter(self._stamps))]
+            text = json.dumps(row)
+            self._skipped += sum(outbox.put(row, text) for outbox in self.outboxes)

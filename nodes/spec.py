@@ -66,15 +66,58 @@ class MqttOutput(Endpoint):
 
 
 @dataclass(frozen=True)
+class WebSocketOutput(Endpoint):
+    port: int = 5571
+    password_file: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            self.host == LOOPBACK or self.password_file,
+            "listening beyond this computer needs a password_file",
+        )
+
+
+@dataclass(frozen=True)
+class OscOutput(Endpoint):
+    """Feedback goes to `target`. Acknowledgements are taken at `host` and `port`."""
+
+    enabled: bool = False
+    port: int = 9001
+    target: str = LOOPBACK
+    target_port: int = 9000
+    password_file: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(0 < self.target_port <= 65535, "target_port must lie between 1 and 65535")
+        require(
+            self.host == LOOPBACK or self.password_file,
+            "listening beyond this computer needs a password_file",
+        )
+
+
+@dataclass(frozen=True)
+class MonitorOutput(Endpoint):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.host == LOOPBACK, "the monitor can stop a run, so it listens on 127.0.0.1 only")
+
+
+@dataclass(frozen=True)
 class Outputs(Portable):
     lsl: LslOutput = field(default_factory=LslOutput)
     zmq: ZmqOutput = field(default_factory=ZmqOutput)
     mqtt: MqttOutput = field(default_factory=MqttOutput)
+    websocket: WebSocketOutput = field(default_factory=WebSocketOutput)
+    osc: OscOutput = field(default_factory=OscOutput)
+    monitor: MonitorOutput = field(default_factory=MonitorOutput)
 
     @property
     def nodes(self) -> list[str]:
         """The outputs that have a process of their own."""
-        return ["mqtt"] if self.mqtt.enabled else []
+        relayed = self.mqtt.enabled or self.websocket.enabled or self.osc.enabled
+        return ["relay"] * relayed + ["monitor"] * self.monitor.enabled
 
     def on_ports(self, ports: dict[str, Any]) -> "Outputs":
         return replace(
@@ -87,6 +130,7 @@ class Spec(Portable):
     """`settings` is the resolved launch file, for the recording. `id` stays the same when a node restarts."""
 
     id: str
+    page_token: str
     out: str
     analysis: Analysis
     feedback: FeedbackSettings
@@ -101,3 +145,9 @@ class Spec(Portable):
     @property
     def measure_nodes(self) -> list[str]:
         return list(dict.fromkeys(kind.node for kind in self.analysis.kinds()))
+
+    @property
+    def readout_topics(self) -> list[str]:
+        """The measures', and those of the nodes that report latency."""
+        nodes = [*self.measure_nodes, "feedback", *({"relay"} & set(self.outputs.nodes))]
+        return [f"readouts/{node}" for node in nodes]

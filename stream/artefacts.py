@@ -105,7 +105,9 @@ class Artefacts(Portable):
         self._eog = eog
         self._size = max(round(CELL_S * rate), 1)
         self._flat_samples = max(settings.flat_s * rate, 8.0)
-        fast = np.vstack((high_pass(25, rate), band_pass(25, 80, rate)))  # steep below, where EEG is far larger
+        fast = np.vstack(
+            (high_pass(25, rate), band_pass(25, 80, rate))
+        )  # steep below, where EEG is far larger
         self._fast_band = Cascade(fast, channels) if rate > 70 else None
         self._wide_band = Cascade(high_pass(1, rate), channels)
         self._blink_band = Cascade(band_pass(0.5, 8, rate), 1)

@@ -8,10 +8,11 @@ import numpy as np
 from .buffer import Buffer
 from .displacement import RunningMap, displacement_map
 from .errors import require
+from .figures import Figure, Plot
 from .frames import Frames
 from .map_null import MapNull
 from .measure import Measure, Scope
-from .stacc import StaccSettings, walking_samples
+from .stacc import StaccSettings, map_figure, walking_samples
 from .state import Portable
 from .surrogates import ALPHA, rank_p, standard_score
 from .wavelets import Probe
@@ -123,6 +124,39 @@ class Controls(Measure):
                 f"{name}_{part}": maps[name][part] for name in maps for part in ("map", "se", "dx", "dy")
             }
         }
+
+    def figures(self) -> list[Figure]:
+        now, names = (
+            self.read(),
+            {"eog": "eye", "neighbour": "neighbour", "beta": f"{self._settings.beta_hz:g} Hz"},
+        )
+        tests = {
+            "labels": list(names.values()),
+            "values": [now[f"{name}_z"] for name in names],
+            "unit": "map z",
+        }
+        names |= {"sine": "sine", "speed": "speed"}
+        strengths = {"labels": list(names.values()), "values": [now[f"{name}_strength"] for name in names]}
+        speed = (
+            f"Theta against speed: r = {now['theta_speed_r']:.2f}"
+            if np.isfinite(now["theta_speed_r"])
+            else ""
+        )
+        return [
+            Figure(
+                "Controls",
+                "bars",
+                tests | {"limit": 1.645, "highlight": "eye"},
+                "The eye should show no map",
+                10,
+            ),
+            Figure("Raw strength of the controls", "bars", strengths | {"unit": "SD of r"}, speed, 14),
+            map_figure("Map of the eye channel", self._maps["eog"].read(), rank=15),
+        ]
+
+    @classmethod
+    def plots(cls, settings: ControlSettings) -> list[Plot]:
+        return []
 
     def _sine(self, t: np.ndarray, hz: float) -> np.ndarray:
         return np.sin(2 * np.pi * hz * (t - self._start))

@@ -92,7 +92,8 @@ class Eeg(Portable):
             # The eye channel is a control for the samples that the main channel keeps, blinks or not.
             screened = 0 if probe.channel == "eog" else row
             reach = max(probe.core_s, self._screening.margin_s)
-            value[self._chain.artefacts.worst(screened, times - reach, times + reach) > 0] = np.nan
+            if probe.screened:
+                value[self._chain.artefacts.worst(screened, times - reach, times + reach) > 0] = np.nan
             values[probe.key] = value
         return values
 

@@ -123,13 +123,18 @@ class Features(Portable):
                 notices.append("The EEG and the motion do not overlap in time, so nothing can be measured.")
         return notices
 
+    @property
+    def origin(self) -> float:
+        """The time that reported times count from: that of the first motion frame."""
+        sources = (source for source in (self.motion, self.eeg) if source and source.samples)
+        return next((source.first for source in sources), 0.0)
+
     def summary(self) -> dict[str, Any]:
-        """Times count from the first motion frame."""
         eeg, motion = self.eeg, self.motion
         if eeg is None or motion is None:
             return {"input": None}
         protocol = self.settings.protocol
-        origin = motion.first if motion.samples else eeg.first if eeg.samples else 0.0
+        origin = self.origin
         return {
             "input": {
                 "eeg": {

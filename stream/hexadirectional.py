@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from .errors import require
+from .figures import Figure, Plot
 from .frames import Frames
 from .measure import Measure, Scope
 from .segments import Segments
@@ -19,6 +20,8 @@ NUISANCE_FOLDS = (1, 2, 4, 8)  # in log power a strong 4-fold effect has an 8-fo
 FIRST_FIT_S = 4.0  # of walking, before the nuisance terms are trusted enough to score a segment
 FEWEST_SEGMENTS = 6
 RIDGE_S = 2.0
+SECTORS = 36
+FEWEST_SECTOR_S = 0.5
 
 _HARMONICS = sorted({*FOLDS, *NUISANCE_FOLDS})
 _SIX = FOLDS.index(6)
@@ -125,6 +128,7 @@ class Hexadirectional(Measure):
         self._segments = Segments(5)
         self._earlier = np.zeros((len(_FOLD_OF),) * 2)
         self._earlier_s = 0.0
+        self._by_heading = np.zeros((2, SECTORS))  # seconds, and their log power
         self._start = np.nan
         self._whole = Scores(settings.null)
         self._recent = Scores(settings.null, scope.half_life_s) if scope.half_life_s else None
@@ -165,12 +169,46 @@ class Hexadirectional(Measure):
             }
         }
 
+    def figures(self) -> list[Figure]:
+        scores, (seconds, total) = self._recent or self._whole, self._by_heading
+        power = np.exp(
+            total / np.where(seconds >= FEWEST_SECTOR_S, seconds, np.nan) - total.sum() / (seconds.sum() or 1)
+        )
+        orientation = scores.orientation_deg()
+        note = f"Grid axes at {orientation:.0f}°, z {scores.z():.1f}" if np.isfinite(orientation) else ""
+        folds = {"labels": [f"{fold}-fold" for fold in FOLDS], "values": [scores.z(fold) for fold in FOLDS]}
+        return [
+            Figure(
+                "Theta power by heading",
+                "polar",
+                {"values": power, "axes_deg": orientation + 60 * np.arange(6)},
+                note,
+                4,
+            ),
+            Figure(
+                "Symmetries",
+                "bars",
+                folds | {"unit": "z", "highlight": "6-fold", "limit": 1.645},
+                "Line: p = 0.05",
+                5,
+            ),
+        ]
+
+    @classmethod
+    def plots(cls, settings: HexSettings) -> list[Plot]:
+        return [Plot("Six-fold z", {"hex_z": "z"}, "z", span=(-2, 3), rank=12)]
+
     def _add(
         self, t: np.ndarray, dt: np.ndarray, speed: np.ndarray, heading: np.ndarray, power: np.ndarray
     ) -> None:
         waves = [wave(fold * heading) for fold in _HARMONICS for wave in (np.cos, np.sin)]
         regressors = np.array([np.ones(len(t)), speed, *waves, np.log(power)])
         gram = regressors @ regressors.T
+        sector = (heading % (2 * np.pi) * SECTORS / (2 * np.pi)).astype(int) % SECTORS
+        self._by_heading += [
+            np.bincount(sector, dt, SECTORS),
+            np.bincount(sector, dt * regressors[-1], SECTORS),
+        ]
         if np.isnan(self._start):
             self._start = float(t[0])
         if self._earlier_s >= FIRST_FIT_S:

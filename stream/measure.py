@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .figures import Figure, Plot
 from .frames import Frames
 from .protocol import ProtocolSettings
 from .state import Portable
@@ -75,6 +76,15 @@ class Measure(Portable):
         """Its part of summary.json."""
         return {}
 
+    def figures(self) -> list[Figure]:
+        """For the monitor, about once a second, and for the report."""
+        return []
+
+    @classmethod
+    def plots(cls, settings: Any) -> list[Plot]:
+        """How its outputs are shown over time."""
+        return [Plot(name.replace("_", " "), {name: name}) for name in cls.output_names(settings)]
+
     def arrays(self) -> dict[str, dict[str, np.ndarray]]:
         """The arrays of each .npz file that it fills, by the file's stem."""
         return {}
@@ -84,6 +94,7 @@ class Measure(Portable):
 class Result(Portable):
     summary: dict[str, Any]
     arrays: dict[str, dict[str, np.ndarray]]
+    figures: list[Figure]
 
 
 @dataclass
@@ -130,6 +141,9 @@ class BlockedMeasure(Portable):
     def read(self) -> Readout:
         return Readout(self.whole.name, self.time, self._block, (self._current or self.whole).read())
 
+    def figures(self) -> list[Figure]:
+        return (self._current or self.whole).figures()
+
     def finish(self) -> Results:
         self._enter(0)
         return Results(_result(self.whole), self._ended, self._lost)
@@ -144,7 +158,7 @@ class BlockedMeasure(Portable):
         if self._block:
             collected = self._current and self._is_collecting()
             self._ended[str(self._block)] = (
-                _result(self._current) if self._current and collected else Result({}, {})
+                _result(self._current) if self._current and collected else Result({}, {}, [])
             )
         self._block = number
         if self._is_collecting() and (self._current is None or self._protocol.starts_afresh(number)):
@@ -154,4 +168,4 @@ class BlockedMeasure(Portable):
 
 def _result(measure: Measure) -> Result:
     measure.flush()
-    return Result(measure.summary(), measure.arrays())
+    return Result(measure.summary(), measure.arrays(), [f for f in measure.figures() if not f.live_only])

@@ -10,12 +10,21 @@ from .frames import Ticks
 from .hex_published import PublishedHex
 from .hexadirectional import Hexadirectional
 from .measure import BlockedMeasure, Measure, Results
+from .overview import Overview
 from .stacc import StaccMap, StaccTest, Walking
 from .state import Portable
 from .wavelets import Probe
 
 # To add a measure, add its class here.
-MEASURES: list[type[Measure]] = [Walking, StaccMap, StaccTest, Hexadirectional, PublishedHex, Controls]
+MEASURES: list[type[Measure]] = [
+    Walking,
+    Overview,
+    StaccMap,
+    StaccTest,
+    Hexadirectional,
+    PublishedHex,
+    Controls,
+]
 
 
 def default_tables() -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from .artefacts import Fault
 from .displacement import DisplacementMap, MapGeometry, RunningMap, displacement_map
 from .errors import require
+from .figures import Figure, Plot
 from .frames import Frames
 from .map_null import MapNull
 from .measure import Measure, Scope
@@ -38,6 +39,14 @@ class StaccSettings(Portable):
 def walking_samples(frames: Frames, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     used = frames.walking & np.isfinite(w)
     return frames.t[used], frames.xy[used], w[used]
+
+
+def map_figure(title: str, result: DisplacementMap, rank: int) -> Figure:
+    data = {"x": result.dx, "y": result.dy, "values": result.map / np.where(result.se > 0, result.se, np.nan)}
+    note = f"Strength {result.strength:.3f}" if np.isfinite(result.strength) else ""
+    return Figure(
+        title, "heatmap", data | {"unit": "mean / SE", "xlabel": "Δx (m)", "ylabel": "Δy (m)"}, note, rank
+    )
 
 
 class _OnCoefficient(Measure):
@@ -78,13 +87,30 @@ class StaccMap(_OnCoefficient):
     def arrays(self) -> dict[str, dict[str, np.ndarray]]:
         return {"stacc": dict(vars(self.running.read()))}
 
+    def figures(self) -> list[Figure]:
+        return [map_figure("STAcc map", self.running.read(), rank=2)]
+
+    @classmethod
+    def plots(cls, settings: StaccSettings) -> list[Plot]:
+        note = "Falls as the room gets covered, map or no map"
+        return [
+            Plot(
+                "Raw map strength",
+                {"map_strength": "strength"},
+                "SD of r",
+                span=(0, 0.05),
+                note=note,
+                rank=13,
+            )
+        ]
+
 
 class StaccTest(_OnCoefficient):
     """Raw strength mostly tells how little of the room has been covered. This is what can drive feedback."""
 
     name = "stacc"
     node = "stacc"
-    outputs = ("map_z", "map_p", "map_found", "map_z_surrogate")
+    outputs = ("map_z", "map_p", "map_found", "map_z_surrogate", "map_ratio", "map_null_low", "map_null_high")
 
     def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
         super().__init__(settings, scope, tables)
@@ -98,13 +124,34 @@ class StaccTest(_OnCoefficient):
 
     def read(self) -> dict[str, float]:
         series = (self.null.recent or self.null.whole).series()
-        values = (
+        values = [
             standard_score(series),
             rank_p(series),
             float(self.null.watch.found),
             standard_score(series, of=1),
-        )
-        return dict(zip(self.outputs, values, strict=True))
+        ]
+        ratios = np.full(3, np.nan)
+        if series is not None:  # the root of T, as a multiple of the surrogates' median
+            ratios = np.exp(
+                (np.r_[series[0], np.quantile(series[1:], [0.05, 0.95])] - np.median(series[1:])) / 2
+            )
+        return dict(zip(self.outputs, [*values, *ratios.tolist()], strict=True))
+
+    @classmethod
+    def plots(cls, settings: StaccSettings) -> list[Plot]:
+        band, note = ("map_null_low", "map_null_high"), "Band: 90% of surrogates on this path"
+        return [
+            Plot(
+                "Map strength against its null",
+                {"map_ratio": "strength"},
+                "× null",
+                band,
+                (0.8, 1.3),
+                note,
+                3,
+            ),
+            Plot("Map z", {"map_z": "z"}, "z", span=(-2, 3), rank=7),
+        ]
 
     def summary(self) -> dict[str, Any]:
         series, watch = self.null.whole.series(), self.null.watch
@@ -155,3 +202,8 @@ class Walking(_OnCoefficient):
                 "tracking_lost_share": now["tracking_lost_share"],
             },
         }
+
+    @classmethod
+    def plots(cls, settings: StaccSettings) -> list[Plot]:
+        lines = {"rejected_share": "EEG rejected", "tracking_lost_share": "tracking lost"}
+        return [Plot("Signal quality", lines, "share so far", span=(0, 0.25), rank=9, shown_blind=True)]

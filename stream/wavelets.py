@@ -18,23 +18,27 @@ class Probe(Portable):
 
     `channel` is "main", "eog", "neighbour" or a label. `haar` and `morlet` (the real part) are signed
     coefficients, averaged over `average_s`; `power` is Morlet power; `band` is Hilbert power of a
-    zero-phase band-pass from `hz` to `high_hz`.
+    zero-phase band-pass from `hz` to `high_hz`; `signal` is the channel itself. A `screened` value is NaN
+    where the EEG is rejected.
     """
 
-    kind: Literal["haar", "morlet", "power", "band"]
+    kind: Literal["haar", "morlet", "power", "band", "signal"]
     hz: float
     channel: str = "main"
     high_hz: float = 0.0
     cycles: float = 6.0
     average_s: float = 0.01
+    screened: bool = True
 
     @property
     def key(self) -> str:
-        return f"{self.channel}/{self.kind}/{self.hz:g}/{self.high_hz:g}/{self.cycles:g}/{self.average_s:g}"
+        return "/".join(item if isinstance(item, str) else f"{item:g}" for item in vars(self).values())
 
     @property
     def delay_s(self) -> float:
         """Half the kernel's length: how long after a moment its value can be known."""
+        if self.kind == "signal":
+            return 0.0
         if self.kind == "haar":
             return 0.5 / self.hz
         if self.kind == "band":
@@ -47,6 +51,8 @@ class Probe(Portable):
         return self.delay_s if self.kind == "haar" else self.delay_s / 2
 
     def taps(self, rate: float) -> np.ndarray:
+        if self.kind == "signal":
+            return np.ones(1)
         if self.kind == "haar":
             return haar(self.hz, rate)
         if self.kind == "band":

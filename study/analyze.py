@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..sim.formats.inputs import choose_tracks, recording_events
 from ..sim.formats.recording import Recording
 from ..stream.chunks import Opened, Samples
 from ..stream.errors import require
-from ..stream.measure import Measure, Results
+from ..stream.measure import BlockedMeasure, Measure
 from ..stream.pipeline import Analysis, Pipeline
-from .results import build_summary
+from .results import Outcome, build_summary
 
 
 def analyze(
@@ -17,8 +19,9 @@ def analyze(
     analysis: Analysis,
     progress: Callable[[float], None] = lambda _: None,
     kinds: list[type[Measure]] | None = None,
-) -> tuple[dict[str, Any], list[Results]]:
-    """The summary, and the results behind it. `progress` gets the share done."""
+    over_time: bool = False,
+) -> Outcome:
+    """`progress` gets the share done. With `over_time`, the measures are also read along the way."""
     names = analysis.signal.eeg.stream, analysis.signal.motion.stream
     tracks = dict(choose_tracks(recording, *names))
     require(
@@ -26,8 +29,15 @@ def analyze(
     )
     pipeline = Pipeline(analysis, kinds)
     eeg_stream, done = None, 0
-    for event in recording_events(recording, *names):
+    history = (
+        _History(pipeline, analysis.tables, tracks["motion"].end - tracks["motion"].start)
+        if over_time
+        else None
+    )
+    for event in recording_events(recording, *names, seconds=history.step_s if history else 60.0):
         pipeline.push(event, ticks=False)
+        if history:
+            history.follow()
         if isinstance(event, Opened) and event.role == "eeg":
             eeg_stream = event.stream
         elif isinstance(event, Samples) and event.stream == eeg_stream:
@@ -35,4 +45,41 @@ def analyze(
             progress(done / tracks["eeg"].samples)
     results = pipeline.finish()
     features = pipeline.features
-    return build_summary(features.summary(), recording.notices + features.notices(), results), results
+    summary = build_summary(features.summary(), recording.notices + features.notices(), results)
+    return Outcome(summary, results, features.origin, history.finish() if history else {})
+
+
+class _History:
+    """Reads quick measures some fifty times in a recording, and slow ones a few times."""
+
+    def __init__(self, pipeline: Pipeline, tables: dict[str, Any], seconds: float) -> None:
+        self.step_s = min(max(seconds / 50, 4.0), 60.0)
+        self._measures = [
+            measure
+            for measure in pipeline.measures
+            if type(measure.whole).output_names(tables[measure.whole.table])
+        ]
+        self._every = [
+            self.step_s if m.whole.refresh_s < 0.5 else max(seconds / 6, 30 * m.whole.refresh_s)
+            for m in self._measures
+        ]
+        self._last = [np.nan] * len(self._measures)
+        self._rows: dict[str, list[tuple[float, float]]] = {}
+
+    def follow(self) -> None:
+        for n, measure in enumerate(self._measures):
+            if np.isnan(self._last[n]):
+                self._last[n] = measure.time
+            elif measure.time - self._last[n] >= 0.9 * self._every[n]:
+                self._last[n] = measure.time
+                self._keep(measure)
+
+    def finish(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        for measure in self._measures:
+            self._keep(measure)
+        return {name: (np.array(rows)[:, 0], np.array(rows)[:, 1]) for name, rows in self._rows.items()}
+
+    def _keep(self, measure: BlockedMeasure) -> None:
+        readout = measure.read()
+        for name, value in readout.values.items():
+            self._rows.setdefault(name, []).append((readout.t, value))

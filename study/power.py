@@ -51,7 +51,7 @@ def trial(
     kinds: list[type[Measure]] = QUICK_MEASURES,
 ) -> dict[str, Any]:
     """The summary of one synthetic run."""
-    return analyze(synthetic_recording(truth, seconds, path), analysis or Analysis(), kinds=kinds)[0]
+    return analyze(synthetic_recording(truth, seconds, path), analysis or Analysis(), kinds=kinds).summary
 
 
 def in_parallel(work: Callable[[Case], Any], cases: Sequence[Case]) -> Iterator[Any]:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,21 @@ from ..stream.measure import Result, Results
 FORMAT = 1
 RESULT_FILES = ("session.xdf", "summary.json", "stacc.npz")
 DIGITS = 7  # sums taken in another order differ far below this, so live and offline summaries are the same
+
+
+@dataclass
+class Outcome:
+    """`origin` is the stamp that times count from. `series` holds each output's stamps and values."""
+
+    summary: dict[str, Any]
+    results: list[Results]
+    origin: float
+    series: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+
+    def parts(self) -> list[tuple[dict[str, Any], list[Result]]]:
+        """The whole run, then each block: its summary, and each measure's result."""
+        blocks = [(block, _of_block(self.results, block["number"])) for block in self.summary["blocks"]]
+        return [(self.summary, [result.whole for result in self.results]), *blocks]
 
 
 def check_folder(folder: Path) -> None:
@@ -48,14 +64,13 @@ def build_summary(signal: dict[str, Any], notices: list[str], results: list[Resu
     return _for_json(summary)
 
 
-def write_results(folder: Path, summary: dict[str, Any], results: list[Results]) -> None:
-    parts = {"": [result.whole for result in results]}
-    parts |= {f"-block{block['number']}": _of_block(results, block["number"]) for block in summary["blocks"]}
+def write_results(folder: Path, outcome: Outcome) -> None:
     try:
-        for suffix, measures in parts.items():
+        for part, measures in outcome.parts():
+            suffix = f"-block{part['number']}" if "number" in part else ""
             for stem, arrays in _merged([measure.arrays for measure in measures]).items():
                 np.savez_compressed(folder / f"{stem}{suffix}.npz", format=FORMAT, **arrays)
-        write_json(folder / "summary.json", summary)
+        write_json(folder / "summary.json", outcome.summary)
     except OSError as error:
         raise InputError(f"The results cannot be written to {folder}: {error.strerror}.") from None
 

@@ -9,7 +9,7 @@ from thetamap.sim.formats.lsl import confine_lsl
 
 from support.scenarios import RECORDINGS
 
-pytest_plugins = ["support.live"]
+pytest_plugins = ["support.live", "support.browser"]
 
 
 def pytest_configure(config):

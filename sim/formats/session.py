@@ -20,6 +20,8 @@ FORMAT = 1
 FEEDBACK_STREAM = "thetamap"
 INPUT_ROLES = ("eeg", "motion", "markers")
 
+Table = tuple[np.ndarray, dict[str, np.ndarray]]  # times, and columns by name
+
 
 def session_start(settings: dict[str, Any], started: str) -> bytes:
     fields = {"format": str(FORMAT), "version": version("thetamap"), "settings": json.dumps(settings)}
@@ -83,20 +85,20 @@ class Session(XdfRecording):
                 yield next(opened for opened in self.opened if opened.stream == part["stream"][0])
             yield from self.raw_events(part)
 
-    def output(self, name: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Times and columns of one of the streams that the run itself made."""
-        inputs = [opened.info for opened in self.opened]
+    def outputs(self) -> dict[str, Table]:
+        """The streams that the run itself made: "feedback", "computed", and each measure's by its name."""
+        inputs, tables = [opened.info for opened in self.opened], {}
         for track in self.tracks:
-            pieces = list(track.pieces()) if track.info.name == name and track.info not in inputs else []
-            if pieces:
+            if track.info not in inputs and (pieces := list(track.pieces())):
                 t, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
-                return t, dict(zip(track.info.labels, values.T, strict=True))
-        return np.empty(0), {}
+                name = track.info.name.removeprefix(FEEDBACK_STREAM).lstrip("-") or "feedback"
+                tables[name] = t, dict(zip(track.info.labels, values.T, strict=True))
+        return tables
 
 
 def read_donor(path: str | Path) -> Donor:
     """The feedback that a run sent, for a yoked arm."""
-    t, sent = open_session(path).output(FEEDBACK_STREAM)
+    t, sent = open_session(path).outputs().get("feedback", (np.empty(0), {}))
     require(len(t) and sent["valid"].any(), f"{path} holds no valid feedback to yoke to.")
     order = np.argsort(sent["block"], kind="stable")
     return Donor(t[order], sent["level"][order], sent["block"][order].astype(np.int64))

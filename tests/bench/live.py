@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import tempfile
 from pathlib import Path
@@ -12,6 +13,7 @@ import pylsl
 from thetamap.stream.frames import Reason
 
 from bench.common import table
+from support.browser import card, chromium, new_page
 from support.live import Lab, LslListener, MqttListener, ZmqListener, thetamap, wait_for
 from support.outlets import Sources
 
@@ -84,4 +86,34 @@ def recovery():
     print(f"The summary equals that of analyze: {same}\n")
 
 
-BENCHMARKS = [full_load, recovery]
+def open_pages():
+    """Feedback latency with no page open and with five, one of them stalled, in alternating 15 s spells"""
+    delays = {0: [], 5: []}
+    with new_lab() as lab, chromium(shutil.which("chromium")) as browser:
+        thetamap("simulate", "--out", lab.folder / "full.xdf", "--duration", 300)
+        run = lab.run()
+        listener, url = lab.keep(ZmqListener(run.described)), run.described["monitor_url"]
+        lab.start("replay", lab.folder / "full.xdf")
+        wait_for(lambda: len(listener.rows) > 45 * 120, "a map to draw")
+        for count in (0, 5) * 3:
+            pages = [new_page(browser, url) for _ in range(count)]
+            for page in pages:
+                card(page, "STAcc map").wait_for()
+            if pages:  # halted, as a frozen tab is
+                debugger = pages[0].context.new_cdp_session(pages[0])
+                debugger.send("Debugger.enable")
+                debugger.send("Debugger.pause")
+            first = len(listener.rows) + 240
+            wait_for(lambda first=first: len(listener.rows) > first + 15 * 120, "the spell to end")
+            delays[count] += delays_ms(listener)[first:].tolist()
+            for page in pages:
+                page.context.close()
+    (none, five) = ([np.median(ms), np.quantile(ms, 0.99)] for ms in delays.values())
+    rows = [
+        [name, f"{a:.2f} ms", f"{b:.2f} ms", f"{b / a:.2f}"]
+        for name, a, b in zip(("median", "p99"), none, five, strict=True)
+    ]
+    table(["ZeroMQ", "no page", "five pages", "ratio"], rows)
+
+
+BENCHMARKS = [full_load, open_pages, recovery]

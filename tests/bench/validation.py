@@ -35,7 +35,7 @@ def alarms(summaries, measure):
 
 
 def _null(case):
-    return analyze(NULLS[case[0]](case[1], 240), Analysis(), kinds=QUICK_MEASURES)[0]
+    return analyze(NULLS[case[0]](case[1], 240), Analysis(), kinds=QUICK_MEASURES).summary
 
 
 def false_alarms():
@@ -94,11 +94,11 @@ def _mapped(case):
     seed, map_share, waves = case
     return analyze(
         planted(seed, 240, map_share=map_share, map_waves=waves), Analysis(), kinds=[StaccTest, StaccMap]
-    )[0]
+    ).summary
 
 
 def _tuned(seed):
-    return analyze(planted(seed, 420, hex_depth=0.15), Analysis(), kinds=[Hexadirectional])[0]
+    return analyze(planted(seed, 420, hex_depth=0.15), Analysis(), kinds=[Hexadirectional]).summary
 
 
 def power():
@@ -122,7 +122,7 @@ def _through_nodes(folder, name, seed, arm):
     (folder / "arm.toml").write_text((Path(__file__).parents[2] / "launch/training.toml").read_text() + arm)
     options = "--learn", "--no-browser", "--duration", 780, "--speed", 15, "--channels", 4, "--rate", 256
     thetamap("demo", "--config", folder / "arm.toml", *options, "--seed", seed, "--out", folder / name)
-    assert open_session(folder / name / "session.xdf").output("thetamap")[1]["valid"].mean() > 0.5
+    assert open_session(folder / name / "session.xdf").outputs()["feedback"][1]["valid"].mean() > 0.5
     return json.loads((folder / name / "summary.json").read_text())["blocks"][-1]["stacc"]
 
 

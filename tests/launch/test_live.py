@@ -64,7 +64,7 @@ def test_a_planted_map_and_orientation_come_through_lsl_and_equal_the_analysis(l
 def test_with_nothing_planted_z_stays_near_zero(lab):
     thetamap("simulate", "--out", lab.folder / "null.xdf", "--duration", 240, "--map", 0, "--hex", 0, *SMALL)
     run, live = replayed(lab, lab.folder / "null.xdf", speed=60)
-    _, sent = open_session(run.out / "session.xdf").output("thetamap")
+    _, sent = open_session(run.out / "session.xdf").outputs()["feedback"]
     assert abs(live["stacc"]["z"]) < 2.5 and abs(live["hex"]["z"]) < 2.5
     assert np.nanmax(np.abs(sent["map_z"])) < 3.5
 
@@ -153,7 +153,7 @@ def test_blocks_move_on_by_time_marker_mqtt_and_operator_and_a_blinded_run_stays
     assert all(row["map_z"] is None and row["map_found"] is None for row in listener.rows)
     assert "surrogate" not in text + (run.out / "run.json").read_text() and "Map:" not in text
     session = open_session(run.out / "session.xdf")
-    sent, computed = session.output("thetamap")[1], session.output("thetamap-computed")[1]
+    sent, computed = session.outputs()["feedback"][1], session.outputs()["computed"][1]
     assert computed["level"][-1] > sent["level"][-1] + 0.2 and session.settings["arm"]["kind"] == "surrogate"
 
 

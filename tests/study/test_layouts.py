@@ -33,11 +33,11 @@ FRAME, ONE = np.arange(len(T)), np.ones(len(T))
 
 def result(source, **flags):
     launch = parse_launch({"stacc": {"map": {"cell_m": 0.05}}, "motion": flags})
-    summary, _ = analyze(
+    summary = analyze(
         source if isinstance(source, Recording) else source.open(),
         launch.analysis,
         kinds=[StaccMap, Hexadirectional],
-    )
+    ).summary
     return summary["stacc"]["strength"], summary["hex"]["orientation_deg"]
 
 

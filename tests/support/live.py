@@ -20,7 +20,7 @@ import pytest
 import zmq
 
 THETAMAP = [sys.executable, "-m", "thetamap.launch"]
-ANY_PORTS = {"outputs.zmq": "port = 0", "outputs.mqtt": "port = 0"}
+ANY_PORTS = {"outputs.zmq": "port = 0", "outputs.mqtt": "port = 0", "outputs.websocket": "port = 0"}
 
 
 def wait_for(condition, what, seconds=120):

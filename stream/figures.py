@@ -1,0 +1,41 @@
+"""What a measure offers to look at. The monitor and the report draw these, and know no measure by name."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from .state import Portable
+
+
+@dataclass(frozen=True)
+class Figure(Portable):
+    """The state of a measure now. Lower `rank` comes first on the page.
+
+    | kind | data |
+    | heatmap | `x`, `y`, `values[x, y]`, `unit`, `xlabel`, `ylabel` |
+    | path | `x`, `y` in metres, `values`, `unit` |
+    | polar | `values` for equal sectors from 0°, `axes_deg` |
+    | bars | `labels`, `values`, `unit`; optionally `highlight`, a label, and `limit`, a line |
+    | traces | `t`, `lines` by name, `unit` |
+    """
+
+    title: str
+    kind: Literal["heatmap", "path", "polar", "bars", "traces"]
+    data: dict[str, Any] = field(default_factory=dict)
+    note: str = ""
+    rank: int = 50
+    live_only: bool = False
+    shown_blind: bool = False  # only if nothing in it could be matched with the feedback
+
+
+@dataclass(frozen=True)
+class Plot(Portable):
+    """Some of a measure's outputs over time. `lines` maps an output to its label; `band` names two outputs."""
+
+    title: str
+    lines: dict[str, str]
+    unit: str = ""
+    band: tuple[str, str] | None = None
+    span: tuple[float, float] | None = None  # the axis covers this at least
+    note: str = ""
+    rank: int = 60
+    shown_blind: bool = False

@@ -1,0 +1,223 @@
+"""report.html: one file that needs nothing else, with the tables beside it."""
+
+import json
+import platform
+import time
+from collections.abc import Iterable, Iterator
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..sim.formats import drawing
+from ..sim.formats.recording import Recording
+from ..sim.formats.session import Session
+from ..stream.errors import InputError
+from ..stream.pipeline import Analysis
+from .methods_text import methods
+from .results import Outcome
+from .tables import events, write_tables
+
+Series = dict[str, tuple[np.ndarray, np.ndarray]]
+MOST_POINTS = 1500
+MOST_EVENTS = 200
+LIBRARIES = ("thetamap", "numpy", "scipy", "numba", "pylsl", "pyzmq", "mne")
+FROM_THE_LIVE_RUN = ("feedback", "latency", "loop")
+RESULTS = {
+    "walking (s)": ("walking", "seconds", ".0f"),
+    "rejected": ("rejected", "share", ".1%"),
+    "tracking lost": ("rejected", "tracking_lost_share", ".1%"),
+    "map strength": ("stacc", "strength", ".4f"),
+    "map z": ("stacc", "z", ".2f"),
+    "map p": ("stacc", "p", ".3f"),
+    "map found": ("stacc", "found", ""),
+    "six-fold z": ("hex", "z", ".2f"),
+    "six-fold p": ("hex", "p", ".3f"),
+    "orientation (°)": ("hex", "orientation_deg", ".1f"),
+    "grid found": ("hex", "found", ""),
+}
+
+
+def write_report(
+    folder: Path,
+    outcome: Outcome,
+    recording: Recording,
+    analysis: Analysis,
+    settings: dict[str, Any],
+    unblind: bool = False,
+) -> None:
+    live = isinstance(recording, Session)
+    if isinstance(
+        recording, Session
+    ):  # feedback went out under the run's settings, whatever this analysis uses
+        settings = settings | {
+            name: recording.settings.get(name, settings[name]) for name in ("feedback", "arm", "outputs")
+        }
+    series = _series(outcome, recording)
+    if settings["arm"]["blind"] and not unblind:  # the level beside the measures would tell the arm
+        settings = {name: table for name, table in settings.items() if name != "arm"}
+        series.pop("level", None)
+    try:
+        write_tables(folder, outcome, series)
+        page = "\n".join(_page(folder.absolute().name, outcome, analysis, settings, series, live))
+        (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"The report cannot be written to {folder}: {error.strerror}.") from None
+
+
+def _series(outcome: Outcome, recording: Recording) -> Series:
+    series = dict(outcome.series)
+    for source, (t, columns) in recording.outputs().items() if isinstance(recording, Session) else ():
+        if source == "feedback":
+            columns = {"level": np.where(columns["valid"] > 0, columns["level"], np.nan)}
+            every = max(len(t) // (4 * MOST_POINTS), 1)
+            t, columns = t[::every], {"level": columns["level"][::every]}
+        if source in FROM_THE_LIVE_RUN or (not outcome.series and source != "computed"):
+            series |= {name: (t, values) for name, values in columns.items()}
+    return {name: (t - outcome.origin, values) for name, (t, values) in series.items()}
+
+
+def _page(
+    name: str, outcome: Outcome, analysis: Analysis, settings: dict[str, Any], series: Series, live: bool
+) -> Iterator[str]:
+    summary, parts = outcome.summary, [part for part in outcome.parts() if part[0].get("kind") != "rest"]
+    titles = [
+        f"Block {part['number']}: {part['name']}" if "number" in part else "The whole run"
+        for part, _ in parts
+    ]
+    yield f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>thetamap report: {escape(name)}</title>'
+    yield f'<link rel="icon" href="data:,"><style>{_asset("style.css")}</style></head><body class="report">'
+    yield f"<h1>thetamap report: {escape(name)}</h1><p>Made on {time.strftime('%Y-%m-%d at %H:%M')}.</p>"
+    yield from (f'<p class="alarm">{escape(warning)}</p>' for warning in summary["warnings"])
+    rows = (
+        [title, *(_shown(part.get(a, {}).get(b), form) for a, b, form in RESULTS.values())]
+        for title, (part, _) in zip(titles, parts, strict=True)
+    )
+    yield html_table(["", *RESULTS], rows)
+    yield "<ul>" + "".join(f"<li>{escape(notice)}</li>" for notice in summary["notices"]) + "</ul>"
+    yield from (
+        f'<h2>{escape(title)}</h2><div class="grid" id="figures-{n}"></div>' for n, title in enumerate(titles)
+    )
+    yield from _input_and_latency(summary, series)
+    yield "<h2>Methods</h2><p>Made from the settings, by the items of the CRED-nf checklist. Fill in the brackets.</p>"
+    yield from (
+        f"<p><b>{escape(item)}.</b> {escape(text)}</p>" for item, text in methods(settings, summary, live)
+    )
+    versions = [
+        f"Python {platform.python_version()} on {platform.system()}",
+        *(f"{n} {version(n)}" for n in LIBRARIES),
+    ]
+    yield f"<h2>Versions</h2><p>{escape(', '.join(versions))}</p>"
+    yield f"<h2>Resolved settings</h2><pre>{escape(''.join(_settings_lines(settings)))}</pre>"
+    data = [
+        _drawn(part, [f for m in measures for f in m.figures], summary, analysis, series)
+        for part, measures in parts
+    ]
+    yield f'<script id="data" type="application/json">{drawing.to_json(data)}</script>'
+    yield f"<script>{_asset('figures.js')}</script><script>{_asset('report.js')}</script></body></html>"
+
+
+def _drawn(
+    part: dict[str, Any], figures: list[Any], summary: dict[str, Any], analysis: Analysis, series: Series
+) -> dict[str, Any]:
+    plots = drawing.all_plots(analysis)
+    end = max((t[-1] for t, _ in series.values() if len(t) and np.isfinite(t[-1])), default=0.0)
+    first, last = (part["start_s"], part["start_s"] + part["seconds"]) if "number" in part else (0.0, end)
+    shown = {}
+    for name in {name for plot in plots for name in (*plot.lines, *(plot.band or ()))} & series.keys():
+        t, values = series[name]
+        inside = np.flatnonzero((t >= first) & (t <= last + 1e-3))
+        inside = inside[:: max(len(inside) // MOST_POINTS, 1)]
+        shown[name] = t[inside], values[inside]
+    blocks = [{"start": b["start_s"], "name": b["name"]} for b in summary["blocks"] if "number" not in part]
+    return {
+        "figures": figures,
+        "plots": plots,
+        "series": shown,
+        "span": (first, max(last, first + 1)),
+        "blocks": blocks,
+    }
+
+
+def _input_and_latency(summary: dict[str, Any], series: Series) -> Iterator[str]:
+    yield "<h2>Input, gaps and events</h2>"
+    streams = (summary["input"][role] for role in ("eeg", "motion"))
+    counts = (
+        [
+            s["stream"],
+            s["rate_hz"],
+            f"{s['samples']:,}",
+            len(s["gaps"]),
+            f"{sum(g['seconds'] for g in s['gaps']):.2f}",
+            s["dropped_samples"],
+            s["clock_resets"],
+        ]
+        for s in streams
+    )
+    yield html_table(
+        ["stream", "rate (Hz)", "samples", "gaps", "in gaps (s)", "dropped", "clock resets"], counts
+    )
+    yield (
+        "<p>Walking samples rejected: "
+        + ", ".join(f"{k} {n:,}" for k, n in summary["rejected"]["samples"].items())
+        + ".</p>"
+    )
+    if happened := events(summary):
+        yield html_table(
+            ["time (s)", "lasting (s)", "event"],
+            ([_shown(t, ".1f"), _shown(s, ".1f"), text] for t, s, text in happened[:MOST_EVENTS]),
+        )
+        yield "<p>events.csv has the rest.</p>" * (len(happened) > MOST_EVENTS)
+    yield "<h2>Latency</h2>"
+    rows = [
+        [f"filter delay of {name}", f"{1000 * seconds:.0f}", ""]
+        for name, seconds in summary["delays_s"].items()
+    ]
+    measured = {
+        "input to feedback": ("latency_ms", "latency_max_ms"),
+        "input to the engine's answer": ("loop_latency_ms",) * 2,
+    }
+    for label, (typical, worst) in measured.items():
+        figures = (
+            [f"{np.median(series[typical][1]):.1f}", f"{series[worst][1].max():.1f}"]
+            if typical in series
+            else ["not measured", ""]
+        )
+        rows.append([label, *figures])
+    yield html_table(["", "median (ms)", "maximum (ms)"], rows)
+
+
+def html_table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
+    def line(cells: Iterable[Any], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{line(header, 'th')}{''.join(line(row, 'td') for row in rows)}</table>"
+
+
+def _shown(value: Any, form: str) -> str:
+    return (
+        "–"
+        if value is None
+        else ("yes" if value else "no")
+        if isinstance(value, bool)
+        else format(value, form)
+    )
+
+
+def _settings_lines(table: dict[str, Any], name: str = "") -> Iterator[str]:
+    inner = {key: value for key, value in table.items() if isinstance(value, dict) and value}
+    if name and len(inner) < len(table):
+        yield f"\n[{name}]\n"
+    yield from (
+        f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+        for key, value in table.items()
+        if key not in inner
+    )
+    for key, value in inner.items():
+        yield from _settings_lines(value, f"{name}.{key}".lstrip("."))
+
+
+def _asset(name: str) -> str:
+    return (drawing.FOLDER / name).read_text(encoding="utf-8")

@@ -1,0 +1,157 @@
+"""The monitor, the scene and the report in headless Chromium, against a live run."""
+
+import csv
+import json
+import os
+import signal
+import urllib.error
+import urllib.request
+from dataclasses import replace
+
+from support.browser import card, ink
+from support.live import ZmqListener, thetamap, wait_for
+from support.outlets import Sources
+
+BLOCKS = (
+    '[[protocol.blocks]]\nkind = "feedback"\nname = "<i>first</i>"\n[[protocol.blocks]]\nkind = "feedback"\n'
+)
+HOSTILE = "<script>window.hacked=1</script>"
+
+
+def status_of(url, body=None, **headers):
+    request = urllib.request.Request(
+        url, body, {name.replace("_", "-"): value for name, value in headers.items()}
+    )
+    try:
+        with urllib.request.urlopen(request) as answer:
+            return answer.status
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code
+
+
+def test_the_monitor_follows_a_run_and_controls_it(lab, open_page):
+    sources = lab.keep(Sources(500))
+    sources.infos[0] = replace(sources.infos[0], name=HOSTILE)
+    sources.open(0)
+    run = lab.run("--eeg", HOSTILE, "--motion", sources.infos[1].name, extra=BLOCKS)
+    url, listener = run.described["monitor_url"], lab.keep(ZmqListener(run.described))
+    page, scene = open_page(url), open_page(url.split("?")[0] + "scene.html")
+    sources.wait_for_readers()
+    sources.flow()
+    card(page, "STAcc map", drawn=False).wait_for()
+    scene.get_by_text("level 0.25").wait_for()
+    dim = ink(scene.locator("canvas"))
+
+    sources.halt()
+    sources.send(150)
+    sources.flow()
+    for title in (
+        "The room from above",
+        "STAcc map",
+        "Map strength against its null",
+        "Theta power by heading",
+        "Symmetries",
+        "Controls",
+        "EEG and theta",
+        "Signal quality",
+        "Feedback level",
+    ):
+        card(page, title).wait_for()
+    assert ink(card(page, "STAcc map").locator("canvas"))["colours"] > 100
+    page.locator("#tiles").get_by_text(", found").first.wait_for()
+    scene.get_by_text("level 1.00").or_(scene.get_by_text("level 0.9")).wait_for()
+    assert ink(scene.locator("canvas"))["light"] > 2 * dim["light"]
+    scene.close()
+
+    sources.outlets[0] = None
+    page.locator(".alarm").get_by_text(f"The EEG stream '{HOSTILE}' has stopped").wait_for()
+    sources.open(0)
+    page.locator(".alarm").get_by_text("has stopped").wait_for(state="detached")
+    assert (
+        HOSTILE in page.locator("#nodes").inner_text()
+        and "<i>first</i>" in page.locator("#state").inner_text()
+    )
+
+    before = page.evaluate("run.stamped.map_z[0]")
+    page.reload()
+    card(page, "STAcc map").wait_for()
+    assert page.evaluate("run.stamped.map_z[0]")[: len(before)] == before
+
+    command, token = url.split("?")[0] + "command", url.split("token=")[1]
+    assert status_of(command, b"stop") == status_of(command, b"stop", X_Token="guess") == 403
+    assert status_of(command, b"stop", X_Token=token, Origin="http://elsewhere.example") == 403
+    assert status_of(url, Host="elsewhere.example") == 403
+    assert status_of(command, b"jump", X_Token=token) == 400
+    assert token not in page.evaluate("JSON.stringify(run.status)")
+
+    page.get_by_text("Pause feedback").click()
+    wait_for(lambda: listener.rows[-1]["reason_text"] == "paused", "the pause")
+    page.get_by_text("Resume feedback").click()
+    page.get_by_text("Next block").click()
+    page.get_by_text("block 2 of 2").wait_for()
+    page.get_by_label("Note").fill(f"=1+1 {HOSTILE}")
+    page.get_by_text("Add note").click()
+    page.locator("#events").get_by_text(f"note =1+1 {HOSTILE}").wait_for()
+    assert not page.errors and not scene.errors and page.evaluate("window.hacked") is None
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Stop").click()
+    page.get_by_text("The run has ended").wait_for()
+    run.ends()
+
+    summary = json.loads((run.out / "summary.json").read_text())
+    commands = [event["text"] for event in summary["events"] if not event["text"].startswith("log")]
+    assert commands == ["pause", "resume", "next", f"note =1+1 {HOSTILE}", "stop"]
+    report = open_page((run.out / "report.html").as_uri())
+    assert (
+        report.locator("[data-title='STAcc map']").count() == 3
+        and card(report, "Feedback level").count() >= 2
+    )
+    text = report.locator("body").inner_text()
+    for words in (
+        HOSTILE,
+        "Block 1: <i>first</i>",
+        "gap in the EEG",
+        "3d,",
+        "3e,",
+        "4a,",
+        "4b,",
+        "4c,",
+        "4d,",
+        "4e,",
+        "surrogates = 199",
+        "numba",
+    ):
+        assert words in text
+    assert not report.errors and report.evaluate("window.hacked") is None and len(report.requests) == 1
+    with (run.out / "results.csv").open(encoding="utf-8-sig") as file:
+        rows = {(row["block"], row["measure"]): row["value"] for row in csv.DictReader(file)}
+    assert float(rows["1", "stacc.z"]) == summary["blocks"][0]["stacc"]["z"]
+    assert "loop_latency_ms" in (run.out / "series.csv").read_text(encoding="utf-8-sig")
+
+
+def test_a_blinded_run_stays_blind_on_the_page_and_through_a_restart_of_the_monitor(lab, open_page):
+    sources = lab.keep(Sources())
+    run = lab.run(*sources.flags, tables={"arm": 'kind = "delayed"\nblind = true'})
+    page = open_page(run.described["monitor_url"].split("?")[0])
+    sources.wait_for_readers()
+    sources.send(100)
+    sources.flow()
+    card(page, "Feedback level").wait_for()
+    cursor, first = page.evaluate("[run.cursor, run.stamped.level[0][0]]")
+    os.kill(run.described["nodes"]["monitor"], signal.SIGKILL)
+    wait_for(lambda: page.evaluate("run.cursor").split("-")[0] != cursor.split("-")[0], "the new monitor")
+    card(page, "The room from above").wait_for()
+    wait_for(lambda: page.evaluate("run.status?.nodes.feedback.feedback"), "the status")
+    page.get_by_text("(blinded)").wait_for()
+    assert page.evaluate("run.stamped.level[0][0]") <= first + 1
+    assert page.get_by_role("button", name="Stop").is_disabled()  # opened without the token
+    everything = page.evaluate("fetch('state').then((answer) => answer.text())")
+    assert not [
+        word for word in ("delayed", "STAcc", "Symmetries", "hex_beta", "map_p") if word in everything
+    ]
+    assert '"map_z":null' in everything and everything.count("map_z") == 1
+    run.stop()
+    assert "delayed" not in (run.out / "report.html").read_text(encoding="utf-8")
+    thetamap("analyze", run.out, "--out", lab.folder / "open", "--unblind")
+    assert "60 s late" in (lab.folder / "open/report.html").read_text(encoding="utf-8")
