@@ -78,6 +78,7 @@ Seed = Annotated[int, Option(help="Another seed gives another participant.")]
 Learn = Annotated[
     bool, Option("--learn", help="The participant learns from the feedback, to rehearse a protocol.")
 ]
+Plant = Annotated[str, Option(metavar="NAMES", help="Also plant: coupling, wave, slow-theta, gamma, source.")]
 Runs = Annotated[int, Option(help="The number of synthetic participants.")]
 
 Inspected = Annotated[
@@ -101,7 +102,8 @@ def truth(given: Mapping[str, Any]) -> "Truth":
 
     fields = {"orientation": "orientation_deg", "blinks": "blinks_per_minute", "rate": "eeg_rate"}
     names = ("seed", "map_share", "hex_depth", "channels", *fields)
-    return Truth(**{fields.get(name, name): given[name] for name in names if name in given})
+    plant = tuple(name.strip() for name in given.get("plant", "").split(",") if name.strip())
+    return Truth(plant=plant, **{fields.get(name, name): given[name] for name in names if name in given})
 
 
 def signal_flags(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..stream.chunks import Channel, ClockOffset, Opened, Samples, StreamInfo
 from ..stream.features import Features, SignalSettings
-from ..stream.frames import Frames
+from ..stream.frames import Frames, Stretch
 from ..stream.measure import Measure, Scope
 from ..stream.pipeline import Analysis
-from ..stream.wavelets import Probe
+from ..stream.wavelets import SAMPLES_HZ, Probe, samples_of
 
 
 def _path(t: np.ndarray, radius: float) -> np.ndarray:
@@ -19,7 +19,7 @@ def warm_up_features() -> None:
     eeg = StreamInfo("", "EEG", 128.0, (Channel("Pz"), Channel("VEOG")))
     motion = StreamInfo("", "Mocap", 32.0, (Channel("X", unit="m"), Channel("Y", unit="m")))
     for dtype in (np.float32, np.float64):
-        features = Features(SignalSettings(), [Probe("haar", 6.0), Probe("power", 8.0)])
+        features = Features(SignalSettings(), [Probe("haar", 6.0), Probe("power", 8.0), samples_of("main")])
         for event in (
             Opened(0, "eeg", eeg),
             Opened(1, "motion", motion),
@@ -40,7 +40,11 @@ def warm_up_measure(kind: type[Measure], analysis: Analysis) -> None:
     t = np.linspace(0, seconds, 3000)
     steady, nothing = np.ones(len(t)), np.zeros(len(t), np.int8)
     values = {probe.key: random.uniform(size=len(t)) for probe in analysis.probes()}
-    frames = Frames(0, t, steady * t[1], _path(t, 0.2), steady, t, steady > 0, nothing, nothing, values)
+    times = np.arange(0, seconds, 1 / SAMPLES_HZ)
+    stretch = Stretch(times, SAMPLES_HZ, {key: random.normal(size=len(times)) for key in values})
+    frames = Frames(
+        0, t, steady * t[1], _path(t, 0.2), steady, t, steady > 0, nothing, nothing, values, stretch
+    )
     measure = kind(analysis.tables[kind.table], Scope(), analysis.tables)
     measure.push(frames)
     measure.read()

@@ -1,6 +1,6 @@
 """A synthetic participant: EEG and head position with a map and a six-fold effect of known size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Protocol
 
@@ -12,6 +12,7 @@ from ..stream.errors import require
 from ..stream.filters import high_pass
 from ..stream.montage import CAPS, EegSettings
 from ..stream.wavelets import haar
+from .effects import Effect, Moment, make_effect
 from .formats.recording import Piece, Recording, Track
 from .walk import HEAD_HEIGHT_M, ROOM_M, Walk
 
@@ -64,6 +65,7 @@ class Truth:
     channels: int = 72
     eeg_rate: float = 1024.0
     motion_rate: float = 120.0
+    plant: tuple[str, ...] = ()  # further effects, by name
 
     def __post_init__(self) -> None:
         require(self.seed >= 0, "The seed cannot be negative.")
@@ -92,7 +94,7 @@ class Truth:
         ]
 
 
-class _Filter:
+class Filter:
     """Second-order sections along the first axis, keeping their state between steps."""
 
     def __init__(self, sections: np.ndarray, columns: int, unit_variance: bool = False) -> None:
@@ -116,8 +118,12 @@ def _pink(rate: float) -> np.ndarray:
 class Participant:
     """Makes the streams step by step. `map_gain` scales the planted map and may change between steps."""
 
-    def __init__(self, truth: Truth, path: Path | None = None) -> None:
+    def __init__(self, truth: Truth, path: Path | None = None, effects: Sequence[Effect] = ()) -> None:
         self.truth = truth
+        self.effects = [
+            *effects,
+            *(make_effect(n, truth.labels, truth.eeg_rate, truth.seed) for n in truth.plant),
+        ]
         self.path = path or Walk(truth.seed)
         self.time = 0.0
         self.map_gain = 1.0
@@ -129,9 +135,9 @@ class Participant:
         wave_number = 2 * np.pi / waves.uniform(*WAVELENGTHS_M, truth.map_waves)
         self._waves = wave_number * np.array([np.cos(angle), np.sin(angle)])
         self._phases = waves.uniform(0, 2 * np.pi, truth.map_waves)
-        self._background = _Filter(_pink(rate), truth.channels, unit_variance=True)
-        self._theta = _Filter(signal.butter(2, THETA_BAND_HZ, "bandpass", fs=rate, output="sos"), 1, True)
-        self._integral = _Filter(np.array([[1 / rate, 0, 0, 1, -np.exp(-1 / (LEAK_S * rate)), 0]]), 1)
+        self._background = Filter(_pink(rate), truth.channels, unit_variance=True)
+        self._theta = Filter(signal.butter(2, THETA_BAND_HZ, "bandpass", fs=rate, output="sos"), 1, True)
+        self._integral = Filter(np.array([[1 / rate, 0, 0, 1, -np.exp(-1 / (LEAK_S * rate)), 0]]), 1)
         self._background_uv = BACKGROUND_UV * np.array(
             [0.4 if name in ("M1", "M2") else 1 for name in labels]
         )
@@ -146,6 +152,12 @@ class Participant:
         t = self._times(start, self.truth.eeg_rate)
         eeg = sum(self._parts(t, self._map_uv * self.map_gain))
         eeg = eeg + BLINK_UV * self._blink_shape(t)[:, None] * self._frontal
+        if self.effects:
+            xy, velocity = self.path.at(t)
+            moment = Moment(
+                t, xy, np.hypot(*velocity.T), [at for at, _ in getattr(self.path, "arrivals", ())]
+            )
+            eeg = eeg + sum(effect.signal(moment) for effect in self.effects)
         frames = self._times(start, self.truth.motion_rate)
         xy, velocity = self.path.at(frames)
         height = HEAD_HEIGHT_M + 0.015 * np.hypot(*velocity.T) * np.sin(2 * np.pi * 1.6 * frames)
@@ -167,7 +179,8 @@ class Participant:
             }
             for k, p in zip(self._waves.T, self._phases, strict=True)
         ]
-        return {"format": 1, **asdict(self.truth), "room_m": ROOM_M, "waves": waves}
+        effects = {type(effect).__name__: effect.truth() for effect in self.effects}
+        return {"format": 1, **asdict(self.truth), "room_m": ROOM_M, "waves": waves, "effects": effects}
 
     def field(self, xy: np.ndarray) -> np.ndarray:
         """The planted function of position."""
@@ -212,7 +225,9 @@ class Participant:
     def _calibrate(self) -> float:
         """The field's gain that gives the share asked for, from a pilot walk along the same path."""
         truth = self.truth
-        pilot = Participant(replace(truth, map_share=0.0, channels=min(truth.channels, 3)), self.path)
+        pilot = Participant(
+            replace(truth, map_share=0.0, plant=(), channels=min(truth.channels, 3)), self.path
+        )
         t = np.arange(0, 240, 1 / truth.eeg_rate)
         walking = np.hypot(*self.path.at(t)[1].T) > 0.2
         reference = np.array([1, -0.5, -0.5]) if truth.channels >= 3 else np.eye(truth.channels)[0]
@@ -224,15 +239,19 @@ class Participant:
         return float(np.sqrt(truth.map_share / (1 - truth.map_share) * rest / planted))
 
 
-def synthesise(truth: Truth, seconds: float, path: Path | None = None) -> Iterator[list[Piece]]:
-    participant = Participant(truth, path)
+def synthesise(
+    truth: Truth, seconds: float, path: Path | None = None, effects: Sequence[Effect] = ()
+) -> Iterator[list[Piece]]:
+    participant = Participant(truth, path, effects)
     while participant.time < seconds:
         yield participant.step(min(600 / truth.channels, 60, seconds - participant.time))
 
 
-def synthetic_recording(truth: Truth, seconds: float, path: Path | None = None) -> Recording:
+def synthetic_recording(
+    truth: Truth, seconds: float, path: Path | None = None, effects: Sequence[Effect] = ()
+) -> Recording:
     """All of it in memory: for a few channels or a few minutes."""
-    streams = zip(*synthesise(truth, seconds, path), strict=True)
+    streams = zip(*synthesise(truth, seconds, path, effects), strict=True)
     joined = ((np.concatenate(part) for part in zip(*pieces, strict=True)) for pieces in streams)
     return Recording(
         [Track.from_arrays(info, *arrays) for info, arrays in zip(truth.streams(), joined, strict=True)]

@@ -207,7 +207,11 @@ def _probes(settings: ControlSettings, stacc: StaccSettings) -> dict[str, Probe]
         "main": main,
         "eog": replace(main, channel="eog"),
         "neighbour": replace(main, channel="neighbour"),
-        "beta": replace(main, hz=settings.beta_hz),
+        "beta": replace(main, hz=settings.beta_hz, follows_theta=False),
         "power": Probe("band", stacc.hz / 1.5, high_hz=stacc.hz * 1.5),  # about what Haar passes
     }
-    return probes | {f"{hz} Hz": replace(main, kind="haar", hz=hz) for hz in SWEEP_HZ if settings.sweep}
+    return probes | {
+        f"{hz} Hz": replace(main, kind="haar", hz=hz, follows_theta=False)
+        for hz in SWEEP_HZ
+        if settings.sweep
+    }

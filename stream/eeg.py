@@ -1,19 +1,20 @@
 """From an EEG stream to clean, evenly timed channels that can be probed at any recent moment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .artefacts import Artefacts, ArtefactSettings, Fault
 from .buffer import Buffer
-from .chunks import StreamInfo
+from .chunks import TIME_SLACK, StreamInfo
 from .clock import Clock, Piece
 from .errors import require
 from .filters import Cascade, high_pass, notches
+from .frames import Stretch
 from .montage import EegSettings, Montage
 from .sample_times import RATE_WINDOW_S, SampleTimes
 from .state import Portable
-from .wavelets import Kernel, Probe, short_delay_band
+from .wavelets import Kernel, Probe, decimation, short_delay_band
 
 LOWEST_RATE = 40.0
 SMALLEST_EEG_UV = 0.01  # no EEG varies less, and none in volts varies more
@@ -21,13 +22,21 @@ SMALLEST_EEG_UV = 0.01  # no EEG varies less, and none in volts varies more
 
 @dataclass(frozen=True)
 class ThetaSettings(Portable):
-    """The short-delay envelope behind the feedback field `theta_power`."""
+    """The short-delay envelope behind the feedback field `theta_power`.
+
+    With `own`, it and the measures move to the person's own frequency when the first baseline block ends.
+    """
 
     band_hz: tuple[float, float] = (4.0, 8.0)
     delay_s: float = 0.1
+    own: bool = False
+    own_range_hz: tuple[float, float] = (4.0, 9.0)
 
     def __post_init__(self) -> None:
         require(0 < self.band_hz[0] < self.band_hz[1] <= 18, "band_hz must be [low, high], up to 18 Hz")
+        require(
+            3 <= self.own_range_hz[0] < self.own_range_hz[1] <= 14, "own_range_hz must lie within 3 to 14 Hz"
+        )
         require(0 <= self.delay_s <= 1, "delay_s must lie between 0 and 1")
 
 
@@ -57,9 +66,11 @@ class Eeg(Portable):
         self._runs = 0
         self._chain: _Chain | None = None
         # How far the EEG must reach past a moment before all of its values are known.
-        self.delay_s = 0.05 + max(
-            (max(p.delay_s + p.average_s, p.core_s + screening.margin_s) for p in self._probes), default=0.0
+        lowest = [replace(p, hz=theta.own_range_hz[0]) for p in self._probes if p.follows_theta and theta.own]
+        reaches = (
+            max(p.delay_s + p.average_s, p.core_s + screening.margin_s) for p in (*self._probes, *lowest)
         )
+        self.delay_s = 0.05 + max(reaches, default=0.0)
 
     @property
     def known_until(self) -> float:
@@ -77,13 +88,33 @@ class Eeg(Portable):
         if self._chain:
             self._chain.artefacts.finish()
 
-    def probe(self, times: np.ndarray) -> dict[str, np.ndarray]:
+    def stretch(self, after: float, until: float) -> Stretch:
+        """The channels that were asked for as samples, between two times."""
+        if self._chain is None or not any(probe.kind == "samples" for probe in self._probes):
+            return Stretch()
+        t, every = self._history[0], decimation(self.times.rate)
+        first, stop = np.searchsorted(t, [after + TIME_SLACK, until + TIME_SLACK], "right")
+        times = t[first + -(self.samples - len(t) + first) % every : stop : every].copy()
+        return Stretch(times, self.times.rate / every, self.probe(times, samples=True))
+
+    def tune(self, hz: float) -> None:
+        """Moves the envelope, and the probes that follow theta, to this frequency."""
+        if self._chain:
+            rate, half = self.times.rate, min(np.ptp(self._theta.band_hz) / 2, hz - 1)
+            self._chain.envelope = Kernel(
+                short_delay_band(hz - half, hz + half, rate, self._theta.delay_s), rate
+            )
+            self._chain.kernels |= {
+                p.key: _kernel(replace(p, hz=hz), rate) for p in self._probes if p.follows_theta
+            }
+
+    def probe(self, times: np.ndarray, samples: bool = False) -> dict[str, np.ndarray]:
         """Each probe's value at `times`: NaN where the EEG is missing or rejected."""
         values: dict[str, np.ndarray] = {}
         if self._chain is None:
             return values
         for probe in self._probes:
-            if probe.key not in self._chain.kernels:
+            if probe.key not in self._chain.kernels or (probe.kind == "samples") != samples:
                 continue
             row = self.montage.rows[probe.channel]
             value = self._chain.kernels[probe.key].at(times, *self._channel(row))
@@ -180,6 +211,10 @@ class Eeg(Portable):
                 if max(probe.hz, probe.high_hz) < rate / 2
             },
         )
+
+
+def _kernel(probe: Probe, rate: float) -> Kernel:
+    return Kernel(probe.taps(rate), rate, probe.average_s * (probe.kind in ("haar", "morlet")))
 
 
 @dataclass

@@ -1,21 +1,26 @@
 """Aligns EEG, motion and markers by timestamp. The features node and `analyze` both run this."""
 
+import bisect
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .artefacts import ArtefactSettings, Fault
-from .chunks import ClockOffset, Event, Opened, Samples
+from .chunks import TIME_SLACK, ClockOffset, Event, Opened, Samples
 from .eeg import Eeg, ThetaSettings
-from .frames import Frames, Reason, Ticks
+from .errors import require
+from .frames import Frames, Marker, Reason, Ticks
 from .montage import EegSettings
 from .motion import Motion
+from .own_theta import OwnTheta
 from .protocol import COMMAND_PREFIX, ProtocolSettings, Schedule
 from .state import Portable
 from .trackers import MotionSettings
-from .wavelets import Probe
+from .wavelets import Probe, samples_of
 
+MAIN = samples_of("main")
+NO_OWN_THETA = "The baseline block shows no theta peak, so the usual frequencies are kept."
 EEG_STALE_S = 1.0
 LONGEST_WAIT_S = 900.0  # EEG is kept this long for motion frames that have not come
 _REASON_FOR_FAULT = np.array(
@@ -32,6 +37,10 @@ class SignalSettings(Portable):
     theta: ThetaSettings = field(default_factory=ThetaSettings)
     protocol: ProtocolSettings = field(default_factory=ProtocolSettings)
 
+    def __post_init__(self) -> None:
+        has_baseline = any(block.kind == "baseline" for block in self.protocol.blocks)
+        require(has_baseline or not self.theta.own, "own = true under [theta] needs a baseline block")
+
 
 class Features(Portable):
     """`push` returns ticks at once; `take_frames` returns frames once every value in them is final."""
@@ -42,7 +51,11 @@ class Features(Portable):
         self.motion: Motion | None = None
         self.schedule = Schedule(settings.protocol)
         self.markers: list[tuple[float, str]] = []
-        self._probes = probes
+        self.own_theta_hz: float | None = None
+        self._own_theta = OwnTheta(settings.theta.own_range_hz) if settings.theta.own else None
+        self._probes = [*probes, MAIN] if settings.theta.own and MAIN not in probes else probes
+        self._undelivered: list[Marker] = []
+        self._taken_until = -np.inf
         self._roles: dict[str, str] = {}
         self._marker_offsets: dict[str, float] = {}
         self._frames = 0
@@ -78,26 +91,17 @@ class Features(Portable):
     def take_frames(self) -> Frames | None:
         if self.eeg is None or self.motion is None:
             return None
-        steps = self.motion.take(np.inf if self._finished else self.known_until())
-        frames = None
-        if len(steps.t):
+        if self.motion.samples:
             self.schedule.begin(self.motion.first)
-            speed = np.hypot(*steps.velocity.T)
-            frames = Frames(
-                index=self._frames,
-                t=steps.t,
-                dt=steps.dt,
-                xy=steps.xy,
-                speed=speed,
-                heading=np.arctan2(steps.velocity[:, 1], steps.velocity[:, 0]),
-                walking=speed > self.settings.motion.walking_speed,
-                fault=self.eeg.faults(steps.t),
-                block=self.schedule.blocks_at(steps.t),
-                values=self.eeg.probe(steps.t),
-            )
-            self._frames += len(frames)
-        self.eeg.forget(max(self.motion.oldest_waiting, self.eeg.newest - LONGEST_WAIT_S))
-        return frames
+        until = np.inf if self._finished else self.known_until()
+        parts = [
+            *self._through_baseline(self.eeg, self.motion, until),
+            self._take(self.eeg, self.motion, until),
+        ]
+        self.eeg.forget(
+            max(min(self.motion.oldest_waiting, self._taken_until), self.eeg.newest - LONGEST_WAIT_S)
+        )
+        return Frames.join(found) if (found := [part for part in parts if part]) else None
 
     def finish(self) -> None:
         """The input has ended: `take_frames` now gives all that is left."""
@@ -163,12 +167,56 @@ class Features(Portable):
                 | {"start_s": round(start - origin, 3), "seconds": round(end - start, 3)}
                 for n, (start, end) in enumerate(self.schedule.spans(motion.newest), 1)
             ],
+            "own_theta_hz": self.own_theta_hz,
             "delays_s": {
                 "theta_power": self.settings.theta.delay_s,
                 "speed": self.settings.motion.window_s / 2,
                 "measures": eeg.delay_s,
             },
         }
+
+    def _take(self, eeg: Eeg, motion: Motion, until: float) -> Frames | None:
+        steps = motion.take(until)
+        if not len(steps.t):
+            return None
+        after, self._taken_until = max(self._taken_until, motion.first), float(steps.t[-1])
+        due = sum(marker.due <= self._taken_until + TIME_SLACK for marker in self._undelivered)
+        markers, self._undelivered = self._undelivered[:due], self._undelivered[due:]
+        speed = np.hypot(*steps.velocity.T)
+        self._frames += len(steps.t)
+        return Frames(
+            index=self._frames - len(steps.t),
+            t=steps.t,
+            dt=steps.dt,
+            xy=steps.xy,
+            speed=speed,
+            heading=np.arctan2(steps.velocity[:, 1], steps.velocity[:, 0]),
+            walking=speed > self.settings.motion.walking_speed,
+            fault=eeg.faults(steps.t),
+            block=self.schedule.blocks_at(steps.t),
+            values=eeg.probe(steps.t),
+            stretch=eeg.stretch(after, self._taken_until),
+            markers=markers,
+        )
+
+    def _through_baseline(self, eeg: Eeg, motion: Motion, until: float) -> list[Frames | None]:
+        """The frames up to the end of the first baseline block, after which theta has the person's own frequency."""
+        if self._own_theta is None:
+            return []
+        number = [block.kind for block in self.settings.protocol.blocks].index("baseline") + 1
+        end = self.schedule.end_of(number) - 2 * TIME_SLACK
+        frames = self._take(eeg, motion, min(until, end))
+        if frames:
+            self._own_theta.push(
+                frames.stretch[MAIN][frames.at_samples(frames.block) == number], frames.stretch.rate
+            )
+        if until >= end < np.inf:
+            self.own_theta_hz, self._own_theta = self._own_theta.frequency(), None
+            if self.own_theta_hz:
+                eeg.tune(self.own_theta_hz)
+            found = f"Own theta is at {self.own_theta_hz} Hz." if self.own_theta_hz else NO_OWN_THETA
+            eeg.notices.append(found)
+        return [frames]
 
     def known_until(self) -> float:
         return min(self.eeg.known_until, self.motion.known_until) if self.eeg and self.motion else -np.inf
@@ -182,7 +230,9 @@ class Features(Portable):
             text = value.strip() if isinstance(value, str) else f"{value:g}"
             self.markers.append((stamp + offset, text))
             # Frames that may have been handed on cannot change block, so a late marker acts from there.
-            self.schedule.cue(max(stamp + offset, self.known_until() + 1e-3), text)
+            due = max(stamp + offset, self.known_until() + 1e-3)
+            self.schedule.cue(due, text)
+            bisect.insort(self._undelivered, Marker(due, stamp + offset, text), key=lambda marker: marker.due)
             if text in (COMMAND_PREFIX + "pause", COMMAND_PREFIX + "resume"):
                 self._paused = text.endswith("pause")
 

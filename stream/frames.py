@@ -1,10 +1,13 @@
 """What the signal chain hands on: frames for the measures and ticks for the feedback."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
+from .chunks import TIME_SLACK
 from .state import Portable
 from .wavelets import Probe
 
@@ -30,11 +33,34 @@ class Reason(IntEnum):
 
 
 @dataclass(frozen=True)
+class Stretch(Portable):
+    """Filtered EEG at `rate`, which is about 250 Hz. Values are NaN where it is rejected; lost samples are absent."""
+
+    t: np.ndarray = field(default_factory=lambda: np.empty(0))
+    rate: float = 0.0
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __getitem__(self, probe: Probe) -> np.ndarray:
+        values = self.values.get(probe.key)
+        return np.full(len(self.t), np.nan) if values is None else values
+
+
+@dataclass(frozen=True)
+class Marker(Portable):
+    """`due` is `time`, unless the marker came so late that the frames of its time had been handed on."""
+
+    due: float
+    time: float
+    text: str
+
+
+@dataclass(frozen=True)
 class Frames(Portable):
     """Motion frames with the EEG's values aligned to them, about a second behind the input.
 
     `index` counts the frames before these. `speed` and `heading` (radians) are NaN where tracking is lost,
     and a probe's values where the EEG is missing or rejected. `block` is 0 outside the protocol's blocks.
+    `stretch` and `markers` hold what lies after the frame before these, up to the last of these.
     """
 
     index: int
@@ -47,6 +73,8 @@ class Frames(Portable):
     fault: np.ndarray
     block: np.ndarray
     values: dict[str, np.ndarray] = field(default_factory=dict)
+    stretch: Stretch = field(default_factory=Stretch)
+    markers: list[Marker] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.t)
@@ -55,22 +83,39 @@ class Frames(Portable):
         values = self.values.get(probe.key)
         return np.full(len(self), np.nan) if values is None else values
 
+    def at_samples(self, column: np.ndarray) -> np.ndarray:
+        """For each sample of the stretch, a column's value at the next frame; NaN in a gap of the motion."""
+        after = np.minimum(np.searchsorted(self.t, self.stretch.t - TIME_SLACK), len(self) - 1)
+        return np.where(self.t[after] - self.stretch.t < 0.15, column[after], np.nan)
+
     def part(self, first: int, stop: int | None = None) -> "Frames":
-        columns = {
-            name: column[first:stop] for name, column in vars(self).items() if isinstance(column, np.ndarray)
-        }
-        values = {key: column[first:stop] for key, column in self.values.items()}
-        return Frames(index=self.index + first, values=values, **columns)
+        first, stop, _ = slice(first, stop).indices(len(self))
+        after, until = (self.t[n - 1] + TIME_SLACK if n else -np.inf for n in (first, stop))
+        inside = slice(*np.searchsorted(self.stretch.t, [after, until], "right"))
+        stretch = replace(self.stretch, **_changed([self.stretch], lambda columns: columns[0][inside]))
+        markers = [marker for marker in self.markers if after < marker.due <= until]
+        columns = _changed([self], lambda columns: columns[0][first:stop])
+        return Frames(index=self.index + first, stretch=stretch, markers=markers, **columns)
 
     @staticmethod
     def join(parts: list["Frames"]) -> "Frames":
         """The parts must follow on from each other."""
         if len(parts) == 1:
             return parts[0]
-        names = [name for name, column in vars(parts[0]).items() if isinstance(column, np.ndarray)]
-        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-        values = {key: np.concatenate([part.values[key] for part in parts]) for key in parts[0].values}
-        return Frames(index=parts[0].index, values=values, **columns)
+        stretch = replace(parts[0].stretch, **_changed([part.stretch for part in parts], np.concatenate))
+        markers = [marker for part in parts for marker in part.markers]
+        return Frames(
+            index=parts[0].index, stretch=stretch, markers=markers, **_changed(parts, np.concatenate)
+        )
+
+
+def _changed(
+    parts: Sequence[Frames | Stretch], change: Callable[[list[np.ndarray]], np.ndarray]
+) -> dict[str, Any]:
+    """Every array of the parts, and of their `values`, through `change`."""
+    names = [name for name, column in vars(parts[0]).items() if isinstance(column, np.ndarray)]
+    values = {key: change([part.values[key] for part in parts]) for key in parts[0].values}
+    return {name: change([getattr(part, name) for part in parts]) for name in names} | {"values": values}
 
 
 @dataclass(frozen=True)

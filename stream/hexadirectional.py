@@ -49,7 +49,7 @@ class HexSettings(Portable):
 
     @property
     def probe(self) -> Probe:
-        return Probe("power", self.hz, cycles=self.cycles)
+        return Probe("power", self.hz, cycles=self.cycles, follows_theta=True)
 
 
 class Scores(Portable):

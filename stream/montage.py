@@ -100,7 +100,9 @@ class Montage(Portable):
         main = self._main(settings.channel)
         found = {"main": main, "eog": self._eog(info, settings.eog, main)}
         found["neighbour"] = self._neighbour(settings.neighbour, main)
-        found |= {name: self._index(name) for name in names if name not in found}
+        found |= {
+            n: self._find(n[1:]) if n.startswith("?") else self._index(n) for n in names if n not in found
+        }
         used = {name: index for name, index in found.items() if index is not None}
         wanted = list(dict.fromkeys(used.values()))
         self.rows = {name: wanted.index(index) for name, index in used.items()}

@@ -91,6 +91,10 @@ class Schedule(Portable):
         number = np.searchsorted(self._starts, t + TIME_SLACK)
         return np.where(number > len(self.settings.blocks), 0, number).astype(np.int16)
 
+    def end_of(self, number: int) -> float:
+        """Infinite while it is not known."""
+        return self._starts[number] if number < len(self._starts) else np.inf
+
     def spans(self, now: float) -> list[tuple[float, float]]:
         """The start and end of each block that has begun."""
         starts = [start for start in self._starts if start <= now]

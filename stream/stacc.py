@@ -33,7 +33,7 @@ class StaccSettings(Portable):
 
     @property
     def probe(self) -> Probe:
-        return Probe(self.wavelet, self.hz, average_s=self.average_s)
+        return Probe(self.wavelet, self.hz, average_s=self.average_s, follows_theta=True)
 
 
 def walking_samples(frames: Frames, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from .jit import kernel
 from .state import Portable
 
 MORLET_SIGMAS = 5
+SAMPLES_HZ = 250.0
 
 
 @dataclass(frozen=True)
@@ -19,16 +20,18 @@ class Probe(Portable):
     `channel` is "main", "eog", "neighbour" or a label. `haar` and `morlet` (the real part) are signed
     coefficients, averaged over `average_s`; `power` is Morlet power; `band` is Hilbert power of a
     zero-phase band-pass from `hz` to `high_hz`; `signal` is the channel itself. A `screened` value is NaN
-    where the EEG is rejected.
+    where the EEG is rejected. `samples` is the channel at about 250 Hz instead of at the frames: see
+    `Frames.stretch`. A label that begins with "?" may be absent from the stream.
     """
 
-    kind: Literal["haar", "morlet", "power", "band", "signal"]
+    kind: Literal["haar", "morlet", "power", "band", "signal", "samples"]
     hz: float
     channel: str = "main"
     high_hz: float = 0.0
     cycles: float = 6.0
     average_s: float = 0.01
     screened: bool = True
+    follows_theta: bool = False  # `hz` gives way to the person's own theta frequency, once that is known
 
     @property
     def key(self) -> str:
@@ -37,8 +40,8 @@ class Probe(Portable):
     @property
     def delay_s(self) -> float:
         """Half the kernel's length: how long after a moment its value can be known."""
-        if self.kind == "signal":
-            return 0.0
+        if self.kind in ("signal", "samples"):
+            return 0.0 if self.kind == "signal" else 0.05
         if self.kind == "haar":
             return 0.5 / self.hz
         if self.kind == "band":
@@ -53,6 +56,8 @@ class Probe(Portable):
     def taps(self, rate: float) -> np.ndarray:
         if self.kind == "signal":
             return np.ones(1)
+        if self.kind == "samples":
+            return anti_alias(decimation(rate))
         if self.kind == "haar":
             return haar(self.hz, rate)
         if self.kind == "band":
@@ -62,6 +67,20 @@ class Probe(Portable):
 
 
 # Taps are in time order: the output is their dot product with the window, oldest sample first.
+
+
+def samples_of(channel: str, screened: bool = True) -> Probe:
+    return Probe("samples", 0.0, channel, average_s=0.0, screened=screened)
+
+
+def decimation(rate: float) -> int:
+    return max(round(rate / SAMPLES_HZ), 1)
+
+
+def anti_alias(every: int) -> np.ndarray:
+    """Short, so that the band stays full: autoregressive models cannot be fitted to a band with a hole in it."""
+    taps = np.sinc(np.arange(-3 * every + 1, 3 * every) / every) * np.hamming(6 * every - 1)
+    return taps / taps.sum() if every > 1 else np.ones(1)
 
 
 def haar(hz: float, rate: float) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import scipy
 
 from ..sim.participant import Path, Truth, synthetic_recording
+from ..stream.eeg import ThetaSettings
 from ..stream.errors import require
 from ..stream.hexadirectional import Hexadirectional
 from ..stream.measure import Measure
@@ -72,7 +73,8 @@ def estimate_power(
     require(1 <= runs <= 100_000, "--runs must lie between 1 and 100,000.")
     require(30 <= seconds <= 7200, "--duration must lie between 30 and 7,200 seconds.")
     truths = [replace(truth, seed=truth.seed + n, **QUICK) for n in range(runs)]  # type: ignore[arg-type]
-    analysis = replace(analysis, signal=replace(analysis.signal, protocol=ProtocolSettings()))
+    signal = replace(analysis.signal, protocol=ProtocolSettings(), theta=ThetaSettings())
+    analysis = replace(analysis, signal=signal)
     summaries = []
     for summary in in_parallel(partial(trial, seconds=seconds, analysis=analysis), truths):
         summaries.append(summary)
