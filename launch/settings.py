@@ -226,10 +226,10 @@ def _check_together(launch: Launch) -> None:
         arm.kind != "surrogate" or f"{feedback.drive}_surrogate" in outputs,
         f"a surrogate arm needs a drive that has surrogates, such as map_z or hex_z, not {feedback.drive}",
     )
-    kinds = [block.kind for block in blocks]
+    kinds = [block.kind for block in blocks[launch.analysis.signal.tuning_block :]]
     require(
         not (feedback.baseline and "feedback" in kinds) or "baseline" in kinds[: kinds.index("feedback")],
-        "baseline = true needs a baseline block before the first feedback block",
+        "baseline = true needs a baseline block before the first feedback block, and with own theta a second one",
     )
     require(
         launch.tables["outputs"].zmq.host == LOOPBACK or launch.run.key_file,

@@ -30,7 +30,10 @@ class FeedbackNode(Node):
 
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        self._shaper: Shaper = self.saved or Shaper(spec.feedback, spec.arm, spec.analysis.signal.protocol)
+        signal = spec.analysis.signal
+        self._shaper: Shaper = self.saved or Shaper(
+            spec.feedback, spec.arm, signal.protocol, signal.tuning_block
+        )
         if self.saved:
             self._shaper.skip_rows()
         self.inputs = {"ticks": NEWEST} | {f"readouts/{node}": 0 for node in spec.measure_nodes}

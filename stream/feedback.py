@@ -147,7 +147,11 @@ class Rewards(Portable):
 class Shaper(Portable):
     """Gives one row of feedback for each tick, from the newest readout of each measure."""
 
-    def __init__(self, settings: FeedbackSettings, arm: ArmSettings, protocol: ProtocolSettings) -> None:
+    def __init__(
+        self, settings: FeedbackSettings, arm: ArmSettings, protocol: ProtocolSettings, untuned_until: int = 0
+    ) -> None:
+        """Blocks up to `untuned_until` come before theta has the person's own frequency, and teach no baseline."""
+        self._untuned_until = untuned_until
         self._settings, self._arm, self._protocol = settings, arm, protocol
         self._fields = list(settings.fields)
         self._hidden = [arm.blind and name not in SHOWN_WHEN_BLIND for name in self._fields]
@@ -214,7 +218,9 @@ class Shaper(Portable):
         first_seconds = (
             not self._protocol.blocks and settings.baseline and self._true.baseline_s < settings.baseline_s
         )
-        if not reason and (first_seconds or (current and current.kind == "baseline")):
+        if not reason and (
+            first_seconds or (current and current.kind == "baseline" and block > self._untuned_until)
+        ):
             self._true.learn(value, dt)
             self._surrogate.learn(surrogate, dt)
         if self._protocol.blocks and not (current and current.kind == "feedback"):

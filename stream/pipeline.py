@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from .band_power import BandPower
 from .chunks import Event
 from .controls import Controls
 from .features import Features, SignalSettings
@@ -11,6 +12,7 @@ from .hex_published import PublishedHex
 from .hexadirectional import Hexadirectional
 from .measure import BlockedMeasure, Measure, Results
 from .overview import Overview
+from .slow_theta import SlowTheta
 from .stacc import StaccMap, StaccTest, Walking
 from .state import Portable
 from .wavelets import Probe
@@ -24,6 +26,8 @@ MEASURES: list[type[Measure]] = [
     Hexadirectional,
     PublishedHex,
     Controls,
+    SlowTheta,
+    BandPower,
 ]
 
 
