@@ -17,9 +17,11 @@ from .wavelets import Probe
 
 FOLDS = (4, 5, 6, 7, 8)
 NUISANCE_FOLDS = (1, 2, 4, 8)  # in log power a strong 4-fold effect has an 8-fold overtone
-FIRST_FIT_S = 4.0  # of walking, before the nuisance terms are trusted enough to score a segment
+FIRST_FIT_S = 10.0  # of walking, before the nuisance terms are trusted enough to score a segment
 FEWEST_SEGMENTS = 6
-RIDGE_S = 2.0
+LEAST_VARIETY = 0.05  # of cos 6α and sin 6α, whose variance is 0.5 over even headings and 0 along one line
+RIDGE_S = 6.0
+HALF_WEIGHT_S = 60.0
 SECTORS = 36
 FEWEST_SECTOR_S = 0.5
 
@@ -63,7 +65,7 @@ class Scores(Portable):
         self._segments = 0
         self._time = np.nan
 
-    def add(self, grams: np.ndarray, samples: int, time: float) -> None:
+    def add(self, grams: np.ndarray, samples: float, time: float) -> None:
         if self._half_life_s and self._segments:
             kept = 0.5 ** ((time - self._time) / self._half_life_s)
             self._totals, self._grams, self._samples = (
@@ -83,7 +85,8 @@ class Scores(Portable):
     def series(self, fold: int = 6) -> np.ndarray | None:
         """How well the two halves agree on an orientation: the data, then each surrogate."""
         even, odd = self._totals[:, FOLDS.index(fold)]
-        return (even * odd.conj()).real if self._segments >= FEWEST_SEGMENTS and even[0] else None
+        varied = np.linalg.eigvalsh(self._grams.sum(axis=0)[:2, :2])[0] > LEAST_VARIETY * self._samples
+        return (even * odd.conj()).real if self._segments >= FEWEST_SEGMENTS and even[0] and varied else None
 
     def z(self, fold: int = 6, of: int = 0) -> float:
         # Under the null the statistic has Laplace's long tails; this is the normal score of the same chance.
@@ -212,9 +215,11 @@ class Hexadirectional(Measure):
         if np.isnan(self._start):
             self._start = float(t[0])
         if self._earlier_s >= FIRST_FIT_S:
-            grams = self._without_nuisance(gram)
+            # Early scores share the errors of a young fit; at full weight they gave 8% false alarms.
+            weight = self._earlier_s / (self._earlier_s + HALF_WEIGHT_S)
+            grams = weight * self._without_nuisance(gram)
             for scores in filter(None, (self._whole, self._recent)):
-                scores.add(grams, len(t), float(t[-1]))
+                scores.add(grams, weight * len(t), float(t[-1]))
             if self._watch.is_due(t[-1] - self._start):
                 self._watch.look(self._whole.series(), t[-1] - self._start)
         self._earlier += gram

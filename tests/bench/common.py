@@ -1,10 +1,11 @@
 """What the benchmarks share. Run them from the checkout: `python tests/bench NAME...`"""
 
+import itertools
 import time
 
 
 def table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print(flush=True)
 

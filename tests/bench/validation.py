@@ -40,10 +40,12 @@ def _null(case):
 
 def false_alarms():
     """Four-minute runs with no map and no six-fold effect"""
-    rows = []
-    for number, scenario in enumerate(NULLS):
+
+    def row(number, scenario):
         summaries = list(in_parallel(_null, [(scenario, number * RUNS + n) for n in range(RUNS)]))
-        rows.append([scenario, RUNS, *alarms(summaries, "stacc"), *alarms(summaries, "hex")])
+        return [scenario, RUNS, *alarms(summaries, "stacc"), *alarms(summaries, "hex")]
+
+    rows = (row(*numbered) for numbered in enumerate(NULLS))
     table(["null", "runs", "map p ≤ 0.05", "map z", "six-fold p ≤ 0.05", "six-fold z"], rows)
 
 
