@@ -13,6 +13,8 @@ import typer
 from ..stream.errors import InputError, RunFailed, require
 from . import options as o
 
+MENDS = ("motion.units", "motion.up_axis", "motion.handedness")
+
 app = typer.Typer(
     help="Closed-loop spatial theta maps from EEG and motion capture.",
     add_completion=False,
@@ -71,8 +73,15 @@ def run(
     flags = o.signal_flags(locals()) | {"eeg.stream": eeg, "motion.stream": motion}
     recorded = None
     if resume:
-        unchanged = not file and out in (None, resume) and not any(flags.values())
-        require(unchanged, "--resume goes on with the run's own settings and folder. Give it alone.")
+        unchanged = (
+            not file
+            and out in (None, resume)
+            and not any(value for key, value in flags.items() if key not in MENDS)
+        )
+        require(
+            unchanged,
+            "--resume goes on with the run's own settings and folder. Only the motion's units and axes can be mended.",
+        )
         recorded = open_session(resume / "session.xdf").settings
     launch = load_launch(file, flags | {"run.wait_s": wait}, recorded)
     out = resume or out or _dated_folder("run")

@@ -66,7 +66,9 @@ def run_demo(demo: Demo, launch: Launch, out: Path, browser: bool) -> dict[str, 
 
     with tempfile.TemporaryDirectory() as folder:
         confine_lsl(folder)
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited, so that Ctrl-C is ours alone
         walker.start()
+        signal.signal(signal.SIGINT, handler)
         try:
             return run(launch, out, browser=browser, each_turn=end_with_walker)
         finally:

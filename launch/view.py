@@ -147,7 +147,7 @@ def say_summary(summary: dict[str, Any], out: Path, blind: bool = False) -> None
         say(f"Map: strength {number(stacc['strength'], '.4f')}, {tests[0]}")
         say(f"Six-fold: orientation {number(six['orientation_deg'], '.1f')} deg, {tests[1]}")
         if stacc["z"] is None or six["z"] is None:
-            say("A dash stands for too little walking: the tests need about a minute of it.")
-        for warning in summary["warnings"]:
-            say(f"Warning: {warning}", "yellow")
+            say("A dash stands for too little data: the tests need a minute of walking in varied directions.")
+    for warning in summary["warnings"]:
+        say(f"Warning: {warning}", "yellow")
     say(f"Results are in {out}; open {out / 'report.html'}")

@@ -4,9 +4,9 @@ from typing import Any
 
 from ..stream.frames import Reason
 from ..stream.selection import ROLE_NAMES
+from ..stream.stacc import MUCH_REJECTED
 
 LOW_DISK_BYTES = 2 << 30
-MUCH_REJECTED = 0.35
 SLOW_S = 0.25
 LASTING_S = 1.0  # a blink, or a marker hidden for a moment, is no alarm
 LASTING_ARTEFACT_S = 4.0
@@ -35,6 +35,7 @@ def alarms(nodes: dict[str, dict[str, Any]], reason_s: float = 0.0) -> list[str]
         and reason_s >= (LASTING_ARTEFACT_S if reason == Reason.ARTEFACT else LASTING_S)
     ):
         found.append(INPUT_FAULTS[reason])
+    found += nodes["features"].get("warnings", [])
     if recorder.get("trouble"):
         found.append(f"The recording cannot be written ({recorder['trouble']}). Free some disk space now.")
     elif recorder.get("free_bytes", LOW_DISK_BYTES) < LOW_DISK_BYTES:

@@ -73,7 +73,12 @@ class FeaturesNode(Node):
         blocks = (
             [start for start, _ in features.schedule.spans(features.motion.newest)] if features.motion else []
         )
-        return {"notices": features.notices(), "origin": features.origin, "block_starts": blocks}
+        return {
+            "notices": features.notices(),
+            "warnings": features.warnings(),
+            "origin": features.origin,
+            "block_starts": blocks,
+        }
 
     def finish(self) -> dict[str, Any]:
         self._features.finish()

@@ -32,7 +32,11 @@ def simulate(
             yield participant.step(min(STEP_S, seconds - participant.time))
             progress(participant.time / seconds)
 
-    write_xdf(path, truth.streams(), steps())
+    try:
+        write_xdf(path, truth.streams(), steps())
+    except KeyboardInterrupt:
+        path.unlink(missing_ok=True)  # half a recording without its truth would only be in the way
+        raise
     truth_path(path).write_text(json.dumps({**participant.describe(), "seconds": seconds}, indent=2) + "\n")
 
 

@@ -11,13 +11,13 @@ from .clock import Clock, Piece
 from .errors import require
 from .filters import Cascade, high_pass, notches
 from .frames import Stretch
-from .montage import EegSettings, Montage
+from .montage import EegSettings, Montage, microvolts_per
 from .sample_times import RATE_WINDOW_S, SampleTimes
 from .state import Portable
 from .wavelets import Kernel, Probe, decimation, short_delay_band
 
 LOWEST_RATE = 40.0
-SMALLEST_EEG_UV = 0.01  # no EEG varies less, and none in volts varies more
+SMALLEST_EEG_UV = 0.002  # no EEG varies less, and none in volts varies more
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ class Eeg(Portable):
         probes: list[Probe],
     ) -> None:
         self.name = info.name
+        self._units = list({channel.unit: None for channel in info.channels})
         self.montage = Montage(info, settings, [probe.channel for probe in probes])
         self.notices = list(self.montage.notices)
         self.clock = Clock()
@@ -182,6 +183,18 @@ class Eeg(Portable):
         self._runs, self.newest = int(runs[-1]), float(t[-1])
         self.samples += len(t)
 
+    def _scale(self, opening: np.ndarray) -> float:
+        """To microvolts, where the declared unit cannot be right or there is none."""
+        size = opening.std() if len(opening) > 1 and not self._settings.units else 0.0
+        declared = any(microvolts_per(unit) for unit in self._units)
+        unit = "V" if 0 < size < SMALLEST_EEG_UV else "mV" if 0 < size < 0.3 and not declared else "uV"
+        if unit != "uV" or not (declared or self._settings.units):
+            why = "is too small for its declared unit" if declared else "declares no unit of voltage"
+            self.notices.append(
+                f"'{self.name}' {why}, and is read as {unit}. If that is wrong, set units under [eeg]."
+            )
+        return microvolts_per(unit) or 1.0
+
     def _build_chain(self, opening: np.ndarray) -> "_Chain":
         rate, declared = self.times.rate, self.times.declared_rate
         require(
@@ -191,22 +204,16 @@ class Eeg(Portable):
             self.notices.append(
                 f"'{self.name}' declares {declared:g} Hz but runs at {rate:.1f} Hz, which is used."
             )
-        opening = opening[np.isfinite(opening)]
-        in_volts = not self._settings.units and len(opening) > 1 and 0 < opening.std() < SMALLEST_EEG_UV
-        if in_volts:
-            self.notices.append(f"'{self.name}' is too small to be in microvolts, so it is read as volts.")
         # First order: a map passes by at about 1 Hz, where a steeper filter's phase lead would smear it.
         drift = high_pass(self._settings.high_pass_hz, rate, order=1)
         sections = np.vstack((drift, notches(self._settings.notch_hz, rate)))
         return _Chain(
-            scale=1e6 if in_volts else 1.0,
+            scale=self._scale(opening[np.isfinite(opening)]),
             filters=Cascade(sections, self.montage.width),
             artefacts=Artefacts(self._screening, rate, self.montage.width, self.montage.rows.get("eog")),
             envelope=Kernel(short_delay_band(*self._theta.band_hz, rate, self._theta.delay_s), rate),
             kernels={
-                probe.key: Kernel(
-                    probe.taps(rate), rate, probe.average_s * (probe.kind in ("haar", "morlet"))
-                )
+                probe.key: _kernel(probe, rate)
                 for probe in self._probes
                 if max(probe.hz, probe.high_hz) < rate / 2
             },

@@ -22,6 +22,7 @@ from .wavelets import Probe, samples_of
 MAIN = samples_of("main")
 NO_OWN_THETA = "The baseline block shows no theta peak, so the usual frequencies are kept."
 EEG_STALE_S = 1.0
+SLOWEST_MOTION_HZ = 14.0
 LONGEST_WAIT_S = 900.0  # EEG is kept this long for motion frames that have not come
 _REASON_FOR_FAULT = np.array(
     [Reason.NONE if not f else Reason.ARTEFACT if f < Fault.CLIPPED else Reason.BAD_ELECTRODE for f in Fault],
@@ -40,6 +41,11 @@ class SignalSettings(Portable):
     def __post_init__(self) -> None:
         has_baseline = any(block.kind == "baseline" for block in self.protocol.blocks)
         require(has_baseline or not self.theta.own, "own = true under [theta] needs a baseline block")
+
+    @property
+    def tuning_block(self) -> int:
+        """The number of the block that gives the person's own theta; 0 if none does."""
+        return [block.kind for block in self.protocol.blocks].index("baseline") + 1 if self.theta.own else 0
 
 
 class Features(Portable):
@@ -127,6 +133,16 @@ class Features(Portable):
                 notices.append("The EEG and the motion do not overlap in time, so nothing can be measured.")
         return notices
 
+    def warnings(self) -> list[str]:
+        motion = self.motion
+        found = motion.floor.warnings() if motion else []
+        if motion and motion.samples > 50 and motion.rate < SLOWEST_MOTION_HZ:
+            found.append(
+                f"'{motion.name}' has fewer than {SLOWEST_MOTION_HZ:g} positions a second: too few for a velocity and "
+                "a 1 cm map. Raise the tracker's rate."
+            )
+        return found
+
     @property
     def origin(self) -> float:
         """The time that reported times count from: that of the first motion frame."""
@@ -167,6 +183,7 @@ class Features(Portable):
                 | {"start_s": round(start - origin, 3), "seconds": round(end - start, 3)}
                 for n, (start, end) in enumerate(self.schedule.spans(motion.newest), 1)
             ],
+            "warnings": self.warnings(),
             "own_theta_hz": self.own_theta_hz,
             "delays_s": {
                 "theta_power": self.settings.theta.delay_s,
@@ -203,7 +220,7 @@ class Features(Portable):
         """The frames up to the end of the first baseline block, after which theta has the person's own frequency."""
         if self._own_theta is None:
             return []
-        number = [block.kind for block in self.settings.protocol.blocks].index("baseline") + 1
+        number = self.settings.tuning_block
         end = self.schedule.end_of(number) - 2 * TIME_SLACK
         frames = self._take(eeg, motion, min(until, end))
         if frames:

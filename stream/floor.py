@@ -11,6 +11,7 @@ HEAD_HEIGHT_M = (0.5, 2.6)
 IMPOSSIBLE_HEIGHT_M = 40.0
 LOOK_EVERY_S = 0.5
 PATIENCE_S = 60.0
+SLICES, SLICE_M, EVERY = 513, 0.25, 16
 UNIT_NAMES = {"m": "metres", "cm": "centimetres", "mm": "millimetres"}
 
 
@@ -30,6 +31,10 @@ class Floor(Portable):
         self._name = name
         self._held: list[Piece] = []
         self._next_look = np.nan
+        self._units_given = bool(settings.units)
+        self._samples = 0
+        self._centre = np.full(3, np.nan)
+        self._visits = np.zeros((3, SLICES), np.int64)  # how often the head was in each slice of each axis
 
     def push(self, t: np.ndarray, xyz: np.ndarray, final: bool = False) -> Piece:
         """Times and `xy[sample, 2]`."""
@@ -42,9 +47,39 @@ class Floor(Portable):
             self._held = [] if self.settled else [(t, xyz)]
             if not self.settled:
                 return t[:0], xyz[:0, :2]
+        self._note_whereabouts(xyz)
         first, second, sign = {"z": (0, 1, 1), "y": (0, 2, -1), "x": (1, 2, 1)}[self.up_axis]
         sign *= -1 if self.handedness == "left" else 1
         return t, xyz[:, [first, second]] * (METRES_PER[self.units] * np.array([1, sign]))
+
+    def warnings(self) -> list[str]:
+        """What the whole path so far says against the axes and unit that were settled at its start."""
+        if not self._visits.any():
+            return []
+        up, found = "xyz".index(self.up_axis), []
+        extents = (self._visits >= 3).sum(axis=1) * SLICE_M
+        if extents[up] >= 1.75 and extents[up] > 2 * extents.min():
+            found.append(
+                f"In '{self._name}' the head travels for metres along {self.up_axis.upper()}, which is taken "
+                f"as up. The results are probably wrong: set --up-axis {'xyz'[extents.argmin()]}."
+            )
+        height = abs(self._centre[up] + (self._visits[up].argmax() - SLICES // 2) * SLICE_M)
+        if not found and not self._units_given and height > 2 * HEAD_HEIGHT_M[1]:
+            found.append(
+                f"Read as {UNIT_NAMES[self.units]}, the head in '{self._name}' is mostly over 5 m above the "
+                "floor. The results are probably wrong: set --motion-units."
+            )
+        return found
+
+    def _note_whereabouts(self, xyz: np.ndarray) -> None:
+        sampled = xyz[-self._samples % EVERY :: EVERY]
+        self._samples += len(xyz)
+        if len(sampled) and len(sampled := sampled[~np.isnan(sampled[:, 0])] * METRES_PER[self.units]):
+            self._centre = sampled[0] if np.isnan(self._centre[0]) else self._centre
+            slices = np.clip(np.rint((sampled - self._centre) / SLICE_M) + SLICES // 2, 0, SLICES - 1).astype(
+                int
+            )
+            np.add.at(self._visits, (np.arange(3), slices), 1)
 
     def _look(self, t: np.ndarray, xyz: np.ndarray, final: bool) -> None:
         seen = ~np.isnan(xyz[:, 0])
@@ -86,7 +121,8 @@ class Floor(Portable):
             )
             return axis
         if final or (impatient and spread[widest] > few_steps):
-            axis = "y" if widest == 2 else "z"
+            at_head_height = [n for n in (2, 1) if n != widest and _fitting_unit(distance[n])]
+            axis = "xyz"[at_head_height[0]] if at_head_height else "y" if widest == 2 else "z"
             self.notices.append(
                 f"{unsaid}, nor does the path tell. {axis.upper()} is assumed; set --up-axis."
             )
@@ -94,10 +130,7 @@ class Floor(Portable):
         return ""
 
     def _settle_units(self, height: float) -> None:
-        lowest, highest = HEAD_HEIGHT_M
-        fitting = next(
-            (unit for unit, metres in METRES_PER.items() if lowest <= height * metres <= highest), ""
-        )
+        fitting = _fitting_unit(height)
         if not self.units:
             self.units = fitting or "m"
             self.notices.append(
@@ -111,3 +144,8 @@ class Floor(Portable):
                 f"unit is wrong. Set --motion-units {fitting or 'm, cm or mm'}."
             )
         self.units_confirmed |= fitting == self.units
+
+
+def _fitting_unit(height: float) -> str:
+    lowest, highest = HEAD_HEIGHT_M
+    return next((unit for unit, metres in METRES_PER.items() if lowest <= height * metres <= highest), "")

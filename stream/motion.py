@@ -21,6 +21,7 @@ UNIT_CHECK_S = 300.0
 GAP_S = 0.25
 LONGEST_FRAME_S = 0.15
 
+_MOST_JUMPS = 7  # its place in the state of _mark_runs
 _T, _X, _Y, _RUN = range(4)  # rows of the path; the run is NaN where tracking is lost
 
 
@@ -33,16 +34,17 @@ def _mark_runs(
     first: int,
     state: np.ndarray,
     fastest: float,
+    may_freeze: bool,
 ) -> None:
     """Numbers the stretches between jumps, and marks a frozen pose as lost back to where it froze."""
-    last_t, last_x, last_y, runs, moved_at, was_fast, jumps, most_jumps = state
+    last_t, last_x, last_y, runs, moved_at, was_fast, jumps, most_jumps, last_dx, last_dy = state
     for i in range(first, len(t)):
         run[i] = np.nan
         if np.isnan(x[i]):
             continue
         step = np.hypot(x[i] - last_x, y[i] - last_y)
         if step == 0:
-            if was_fast and t[i] - moved_at >= FROZEN_S - TIME_SLACK:
+            if may_freeze and was_fast and t[i] - moved_at >= FROZEN_S - TIME_SLACK:
                 j = i - 1
                 while j >= 0 and t[j] > moved_at and not np.isnan(run[j]):
                     run[j] = np.nan
@@ -52,7 +54,10 @@ def _mark_runs(
         else:
             jumped = not step <= fastest * (t[i] - last_t) + JUMP_M
             runs += jumped
-            jumps = jumps + 1 if jumped else max(jumps - 1, 0.0)
+            # A walk in the wrong unit jumps on in one direction; a tracker that flickers jumps to and fro.
+            dx, dy = x[i] - last_x, y[i] - last_y
+            jumps = jumps + 1 if jumped and dx * last_dx + dy * last_dy > 0 else max(jumps - 2, 0.0)
+            last_dx, last_dy = dx, dy
             most_jumps = max(most_jumps, jumps)
             j = np.searchsorted(t[:i], t[i] - 0.1 - TIME_SLACK)
             travelled = np.hypot(x[i] - x[j], y[i] - y[j])
@@ -62,7 +67,7 @@ def _mark_runs(
             moved_at = t[i]
         last_t, last_x, last_y = t[i], x[i], y[i]
         run[i] = runs
-    state[:] = last_t, last_x, last_y, runs, moved_at, was_fast, jumps, most_jumps
+    state[:] = last_t, last_x, last_y, runs, moved_at, was_fast, jumps, most_jumps, last_dx, last_dy
 
 
 @kernel
@@ -119,7 +124,7 @@ class Motion(Portable):
         self._settings = settings
         self._path = Buffer(4)
         self._taken = 0
-        self._marks = np.array([np.nan, np.nan, np.nan, 0, np.nan, 0, 0, 0])
+        self._marks = np.array([np.nan, np.nan, np.nan, 0, np.nan, 0, 0, 0, 0, 0])
 
     @property
     def known_until(self) -> float:
@@ -194,7 +199,7 @@ class Motion(Portable):
         if early:
             self._mark(t[:early], xy[:early])
             require(
-                self._marks[-1] < RUNAWAY_JUMPS,
+                self._marks[_MOST_JUMPS] < RUNAWAY_JUMPS,
                 f"Read as {UNIT_NAMES[self.floor.units]}, '{self.name}' moves faster than anyone walks, so the "
                 "unit is probably wrong. Set --motion-units m, cm or mm.",
             )
@@ -204,7 +209,14 @@ class Motion(Portable):
         path, first = self._path, len(self._path)
         path.append(np.array([t, xy[:, 0], xy[:, 1], t]))
         _mark_runs(
-            path[_T], path[_X], path[_Y], path[_RUN], first, self._marks, float(self._settings.fastest_speed)
+            path[_T],
+            path[_X],
+            path[_Y],
+            path[_RUN],
+            first,
+            self._marks,
+            float(self._settings.fastest_speed),
+            self._settings.frozen_is_lost,
         )
 
     def _velocity(self, first: int, stop: int, before: float, after: float) -> np.ndarray:

@@ -6,9 +6,13 @@ from .jit import kernel
 from .state import Portable
 
 RATE_WINDOW_S = 2.0
-RATE_TOLERANCE = 0.03  # within this, jitter in two seconds of stamps can outweigh the declared rate's error
+RATE_TOLERANCE = (
+    0.002,
+    0.03,
+)  # the more jitter, the less two seconds of stamps can say against a declared rate
 MEMORY_S = 20.0
-LOOK_AHEAD_S = 1.0
+LONGEST_CHUNK_S = 0.6
+LOOK_AHEAD_S = 1.2
 
 # Positions in the tracker's state.
 _TIME, _PERIOD, _COUNT, _JITTER = range(4)
@@ -33,7 +37,7 @@ def _track(stamps: np.ndarray, state: np.ndarray, rate: float, final: bool) -> t
         restart = state[_COUNT] == 0
         if not restart and abs(error) > limit:
             # A late chunk is caught up by the samples behind it; lost samples never are.
-            ahead = int(min(abs(error) + 0.15, LOOK_AHEAD_S) * rate) + 1
+            ahead = int(min(abs(error) + LONGEST_CHUNK_S, LOOK_AHEAD_S) * rate) + 1
             restart = True
             for j in range(1, min(ahead + 1, len(stamps) - i)):
                 if np.sign(error) * (stamps[i + j] - state[_TIME] - (j + 1) * period) <= limit:
@@ -102,10 +106,10 @@ class SampleTimes(Portable):
         rate = measure_rate(window)
         if not rate:
             return
-        as_declared = abs(rate - self.declared_rate) <= RATE_TOLERANCE * rate
-        self.rate = self.declared_rate if as_declared else rate
         # Stamps that lie on a line give the period exactly; jittered ones are left to the running fit.
         scatter = np.abs(np.diff(window) - 1 / rate)
         jitter = float(np.sort(scatter)[-min(4, len(scatter))])  # up to three gaps are not jitter
+        as_declared = abs(rate / (self.declared_rate or np.inf) - 1) <= np.clip(8 * jitter, *RATE_TOLERANCE)
+        self.rate = self.declared_rate if as_declared else rate
         self._state[_PERIOD] = 1 / (rate if jitter < 0.1 / rate else self.rate)
         self._state[_JITTER] = jitter / 2

@@ -18,6 +18,16 @@ from .wavelets import Probe
 
 __all__ = ["DisplacementMap", "MapGeometry", "displacement_map"]
 
+MUCH_REJECTED = 0.35
+CAUSES = {
+    Fault.SPIKE: "the EEG has spikes.",
+    Fault.MUSCLE: "the EEG has muscle activity.",
+    Fault.BLINK: "the eye channel has blinks. If it is the wrong channel, set eog under [eeg].",
+    Fault.CLIPPED: "the channel or a reference electrode is clipped. Try another --channel or --reference.",
+    Fault.FLAT: "the channel or a reference electrode is flat. Try another --channel or --reference.",
+    Fault.MISSING: "there is no EEG at those times.",
+}
+
 
 @dataclass(frozen=True)
 class StaccSettings(Portable):
@@ -194,7 +204,10 @@ class Walking(_OnCoefficient):
 
     def summary(self) -> dict[str, Any]:
         now = self.read()
+        worst = Fault(int(self._rejected.argmax()))
+        much = f"{now['rejected_share']:.0%} of the walking was rejected, mostly as {CAUSES.get(worst)}"
         return {
+            "warnings": [much] if now["rejected_share"] > MUCH_REJECTED else [],
             "walking": {"samples": self._used, "seconds": round(now["walking_s"], 3)},
             "rejected": {
                 "share": now["rejected_share"],

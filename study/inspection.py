@@ -32,7 +32,11 @@ class Findings:
         for first, *details in self.streams or [["No streams."]]:
             yield first
             yield from (f"    {detail}" for detail in details)
-        for title, texts in (("Would use", self.used), ("Missing", self.missing), ("Notes", self.notices)):
+        for title, texts in (
+            ("Would use", self.used),
+            ("Missing or wrong", self.missing),
+            ("Notes", self.notices),
+        ):
             yield from (f"{title}:", *(f"    {text}" for text in dict.fromkeys(texts))) if texts else ()
 
 
@@ -98,6 +102,7 @@ def _try_motion(track: Track, analysis: Analysis, findings: Findings) -> None:
         speeds.append(speed[speed > analysis.signal.motion.walking_speed])
     floor, walking = motion.floor, np.concatenate(speeds)
     findings.notices += motion.tracker.notices + floor.notices
+    findings.missing += floor.warnings()
     if not floor.settled:
         raise InputError(f"The head is never seen in '{track.info.name}': every position is empty or zero.")
     pace = f" at {np.median(walking):.2f} m/s" if len(walking) else ""
@@ -127,6 +132,7 @@ def _try_together(recording: Recording, analysis: Analysis, findings: Findings) 
         findings.used.append(
             f"Signal, over {seconds:.0f} s: {listing([f'clean {faults[0] / present:.0%}', *bad])}"
         )
+    findings.missing += features.warnings()
     findings.notices += features.eeg.notices if features.eeg else []
 
 

@@ -71,7 +71,10 @@ def estimate_power(
 ) -> dict[str, Chance]:
     """For the map and the six-fold test. Each run has a seed of its own, counted on from the truth's."""
     require(1 <= runs <= 100_000, "--runs must lie between 1 and 100,000.")
-    require(30 <= seconds <= 7200, "--duration must lie between 30 and 7,200 seconds.")
+    require(
+        90 <= seconds <= 7200,
+        "The tests need about a minute of walking, so --duration must lie between 90 and 7,200 seconds.",
+    )
     truths = [replace(truth, seed=truth.seed + n, **QUICK) for n in range(runs)]  # type: ignore[arg-type]
     signal = replace(analysis.signal, protocol=ProtocolSettings(), theta=ThetaSettings())
     analysis = replace(analysis, signal=signal)

@@ -260,3 +260,19 @@ class TestPublishedHex:
     def test_with_nothing_planted_z_beta_is_standard(self):
         z = np.array([self.published(NULLS["plain"](seed, 150))["z"] for seed in range(16)])
         assert abs(z.mean()) < 0.7 and 0.5 < z.std() < 1.5
+
+
+def test_a_walk_along_one_line_gives_no_orientation():
+    def to_and_fro(t, xyz):
+        return t, np.column_stack((2 * np.sin(0.5 * t), 0.001 * np.sin(7 * t), xyz[:, 2]))
+
+    assert summarise(changed(planted(0, 120), 1, to_and_fro))["hex"]["orientation_deg"] is None
+
+
+def test_a_dead_reference_is_named_in_a_warning():
+    summary = summarise(changed(planted(0, 30), 0, lambda t, x: (t, x * [1, 0, 1, 1])))
+    assert (
+        summary["stacc"]["z"] is None
+        and "100% of the walking" in summary["warnings"][0]
+        and "flat" in summary["warnings"][0]
+    )

@@ -161,3 +161,21 @@ def test_settings_win_over_the_header():
     )
     _, xy, _, _ = track(info, values, body="B", units="cm", handedness="left")
     np.testing.assert_allclose(xy, np.column_stack((X, Y)), atol=1e-9)
+
+
+def test_a_tracker_that_flickers_is_not_taken_for_a_wrong_unit():
+    values = np.column_stack((X, Y, Z - 1.7))
+    values[FAST : FAST + 200 : 2, 0] += 0.4
+    _, _, velocity, motion = track(HEAD, values)
+    assert np.isnan(velocity[FAST + 1 : FAST + 198]).all() and not motion.floor.warnings()
+
+
+@pytest.mark.parametrize("seed", [None, 0])
+def test_the_whole_path_is_checked_against_the_axes_and_unit_settled_at_its_start(seed):
+    z_up = stream("OptiTrack", "Mocap", body("Head", X, Y, Z), "meters")
+    assert "set --up-axis z" in track(*z_up, seed=seed)[3].floor.warnings()[0]
+    picked_up_late = stream(
+        "OptiTrack", "Mocap", body("Head", 1000 * X, np.where(T < 5, 100, 1000 * Z), 1000 * Y)
+    )
+    assert "set --motion-units" in track(*picked_up_late, seed=seed)[3].floor.warnings()[0]
+    assert not any(track(*source)[3].floor.warnings() for source in SYSTEMS.values())

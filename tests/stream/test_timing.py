@@ -104,3 +104,13 @@ def test_times_follow_the_measured_rate(true_rate, declared, used):
     assert tracker.rate == pytest.approx(used, rel=0.002)
     assert starts.sum() == 1
     assert np.abs(times - true)[int(5 * true_rate) :].max() < 0.0005
+
+
+def test_long_chunks_that_are_stamped_late_are_no_gap():
+    true, random = stamps(0, 120, 256), np.random.default_rng(0)
+    _, starts, tracker = even(true + np.repeat(0.04 * (random.random(480) < 0.03), 64), 256)
+    assert starts.sum() == 1 and not tracker.dropped
+
+
+def test_clean_stamps_show_a_rate_that_is_only_a_little_off():
+    assert even(stamps(0, 10, 512), 500)[2].rate == pytest.approx(512)
