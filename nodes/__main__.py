@@ -18,9 +18,9 @@ NODES = {"ingest": "Ingest", "features": "FeaturesNode", "feedback": "FeedbackNo
 NODES |= {"relay": "Relay", "monitor": "Monitor"}
 
 
-def _end_with_parent(link: Link) -> None:
+def _end_with_parent(link: Link, pipe: int) -> None:
     """The pipe closes however the parent ends, on every system."""
-    while os.read(0, 4096):
+    while os.read(pipe, 4096):
         pass
     link.orphaned.set()
     time.sleep(ORPHAN_S)
@@ -33,7 +33,10 @@ def main() -> int:
     )  # the supervisor ends the nodes in an order that loses nothing
     name, start = sys.argv[1], json.loads(sys.stdin.readline())
     link = Link(Network(start["host"], start["secret"]), start["supervisor"], name)
-    threading.Thread(target=_end_with_parent, args=(link,), daemon=True).start()
+    # On Windows, a read that waits on standard input blocks each library that looks at it while loading.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_end_with_parent, args=(link, pipe), daemon=True).start()
     try:
         link.tell("hello", token=start["token"])
         module = importlib.import_module(f".{name if name in NODES else 'measures'}", __package__)

@@ -38,7 +38,7 @@ class FeaturesNode(Node):
             warm_up_features()
         self.inputs = {"raw": self._seq}
         self._ticks, self._frames = self.publish("ticks"), self.publish("frames")
-        self._markers_seen = len(self._features.markers)
+        self._commands_seen = len(self._features.commands)
         self._frames_sent_at = -math.inf
         if spec.resume_events and not self.saved:
             self._catch_up(spec.resume_events)
@@ -60,10 +60,10 @@ class FeaturesNode(Node):
         motion = self._features.motion
         if motion and self._features.known_until() - self._frames_sent_at >= FRAMES_EVERY_S:
             self._send_frames()
-        for _, text in self._features.markers[self._markers_seen :]:
+        for _, text in self._features.commands[self._commands_seen :]:
             if text == COMMAND_PREFIX + "stop":
                 self.link.tell("stop")
-        self._markers_seen = len(self._features.markers)
+        self._commands_seen = len(self._features.commands)
 
     def state(self) -> Any:
         return self._features, self._seq, self._exact
@@ -100,4 +100,4 @@ class FeaturesNode(Node):
             self._send_frames()
             self.beat()
         self._exact &= session_events != ()
-        self._seq, self._markers_seen = seq, len(self._features.markers)
+        self._seq, self._commands_seen = seq, len(self._features.commands)

@@ -17,6 +17,7 @@ from ..stream.selection import OUTPUT_TYPE
 OFFSET_EVERY_S = 2.0
 SILENT_S = 1.0  # liblsl itself says nothing of a dead outlet for 15 s or more
 ANSWER_S = 2.0
+BETWEEN_PULLS_S = 0.003  # a source that pushes every sample would else cost each node a message for each
 LSL_ERRORS = (pylsl.util.TimeoutError, pylsl.util.LostError)
 
 
@@ -138,6 +139,8 @@ class Source(threading.Thread):
 
     def _pull(self, timeout: float) -> bool:
         most = max(1024, min(int(self.info.rate), (4 << 20) // len(self.info.channels)))
+        if not self.backlog_s and (early := self.heard + BETWEEN_PULLS_S - time.monotonic()) > 0:
+            time.sleep(early)
         values, t = self._inlet.pull_chunk(timeout, most, min_samples=1)
         if len(t):
             stepped = self.opened.role != "markers" and self.samples and len(steps(t, self._last_stamp))

@@ -56,7 +56,8 @@ class Features(Portable):
         self.eeg: Eeg | None = None
         self.motion: Motion | None = None
         self.schedule = Schedule(settings.protocol)
-        self.markers: list[tuple[float, str]] = []
+        self.commands: list[tuple[float, str]] = []  # the markers that are addressed to thetamap
+        self._markers = 0
         self.own_theta_hz: float | None = None
         self._own_theta = OwnTheta(settings.theta.own_range_hz) if settings.theta.own else None
         self._probes = [*probes, MAIN] if settings.theta.own and MAIN not in probes else probes
@@ -171,12 +172,11 @@ class Features(Portable):
                     "rate_hz": round(motion.rate, 2),
                     **_account(motion, 0, origin),
                 },
-                "markers": len(self.markers),
+                "markers": self._markers,
             },
             "events": [
                 {"time_s": round(time - origin, 3), "text": text.removeprefix(COMMAND_PREFIX)}
-                for time, text in sorted(self.markers)
-                if text.startswith(COMMAND_PREFIX)
+                for time, text in sorted(self.commands)
             ],
             "blocks": [
                 {"number": n, "name": protocol.label(n), "kind": protocol.blocks[n - 1].kind}
@@ -245,7 +245,9 @@ class Features(Portable):
         offset = self._marker_offsets.get(str(event.stream), 0.0)
         for stamp, value in zip(event.t.tolist(), event.values[:, 0].tolist(), strict=True):
             text = value.strip() if isinstance(value, str) else f"{value:g}"
-            self.markers.append((stamp + offset, text))
+            self._markers += 1
+            if text.startswith(COMMAND_PREFIX):
+                self.commands.append((stamp + offset, text))
             # Frames that may have been handed on cannot change block, so a late marker acts from there.
             due = max(stamp + offset, self.known_until() + 1e-3)
             self.schedule.cue(due, text)
