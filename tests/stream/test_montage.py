@@ -8,8 +8,10 @@ from thetamap.sim.formats.header import parse_header
 from thetamap.stream.errors import InputError
 from thetamap.stream.montage import CAPS, EegSettings, Montage
 from thetamap.stream.selection import choose
+from thetamap.stream.spatial import SpatialFilters
+from thetamap.stream.state import restore, save
 
-from support.feeding import HEAD, eeg_info
+from support.feeding import HEAD, cuts, eeg_info
 
 BIOSEMI = eeg_info(
     "Trig1", *(f"{bank}{n}" for bank in "AB" for n in range(1, 33)), *(f"EX{n}" for n in range(1, 9))
@@ -85,3 +87,106 @@ def test_two_streams_with_one_name_are_listed_not_guessed():
     with pytest.raises(InputError, match=r"type EEG, host left, source id id-left.*host right"):
         choose("eeg", [HEAD, *twins], "Amp", "here")
     assert choose("eeg", twins, "Amp@right", "here") is choose("eeg", twins, "id-right", "here") is twins[1]
+
+
+SHAFTS = eeg_info("LH1", "LH2", "LH3", "EEG RA 09-REF", "EEG RA 10-REF", "LH5")
+
+
+def test_bipolar_channels():
+    assert main_channel(SHAFTS, channel="lh3-LH1", reference="average") == (4, [])
+    assert main_channel(SHAFTS, channel="EEG RA 10-REF-LH2") == (15, [])
+    assert main_channel(eeg_info("A", "B", "A-B"), channel="A-B")[0] == 4  # a label wins
+    montage = Montage(SHAFTS, EegSettings(channel="LH1", reference="bipolar"), ["LH2", "RA 09", "?LH3"])
+    assert montage.apply(np.arange(6.0)[None] ** 2)[0, :3].tolist() == [-1, -3, -7]
+    assert (
+        montage.labels["main"] == "LH1-LH2" and montage.reference == "bipolar" and "?LH3" not in montage.rows
+    )
+    for name, message in {
+        "LH3": "no next contact",
+        "LH1-lh1": "itself",
+        "LH1-LH9": "no channel LH1-LH9",
+    }.items():
+        with pytest.raises(InputError, match=message):
+            main_channel(SHAFTS, channel=name, reference="bipolar")
+
+
+CAP = ("Pz", "Fpz", "C3", "Cz", "M1", "M2", "VEOG")
+
+
+@pytest.fixture
+def mixed():
+    """Five sources, how they mix to seven channels, and the filters that undo it."""
+    random = np.random.default_rng(0)
+    sources, patterns = random.normal(size=(400, 5)), random.normal(size=(5, 7))
+    weights = np.linalg.pinv(patterns[:, :6] - patterns[:, :6].mean(axis=1, keepdims=True)).T
+    rows = (tuple(map(tuple, part.tolist())) for part in (weights, patterns))
+    return sources, patterns, SpatialFilters("ica", CAP[:6], CAP[6:], *rows, "IC3", ("IC1", "IC2"), ("IC1",))
+
+
+def test_a_component_is_its_source_whatever_the_order_unit_and_reference(mixed):
+    sources, patterns, filters = mixed
+    volts = 1e-6 * (sources @ patterns + np.sin(np.arange(400))[:, None])[:, ::-1]
+    settings = EegSettings(channel="parietal", filters=filters)
+    montage = Montage(eeg_info(*CAP[::-1], unit="V"), settings, ["ic5", "C3"])
+    out = montage.apply(volts)
+    assert out[:, [montage.rows["main"], montage.rows["ic5"]]] == pytest.approx(sources[:, [2, 4]])
+    assert (montage.labels["main"], montage.labels["C3"]) == ("IC3", "C3")
+    assert montage.blink_row == montage.rows["eog"]
+
+
+@pytest.mark.parametrize(
+    ("reference", "against"), [("", [4, 5]), ("average", range(6)), ("none", []), ("VEOG", [6])]
+)
+def test_ocular_components_leave_every_electrode_but_the_eye_control(mixed, reference, against):
+    sources, patterns, filters = mixed
+    settings = EegSettings(reference=reference, eog="Fpz", filters=filters, remove="ocular")
+    montage = Montage(eeg_info(*CAP), settings, ["Fpz", "C3-Cz", "IC1", "IC4"])
+    out = dict(
+        zip(montage.rows, montage.apply(sources @ patterns).T[list(montage.rows.values())], strict=True)
+    )
+    whole, clean = sources @ patterns, sources[:, 2:] @ patterns[2:]
+    whole, clean = (
+        x - x[:, against].sum(axis=1, keepdims=True) / max(len(against), 1) for x in (whole, clean)
+    )
+    expected = {
+        "main": clean[:, 0],
+        "Fpz": clean[:, 1],
+        "C3-Cz": clean[:, 2] - clean[:, 3],
+        "eog": whole[:, 1],
+    }
+    for name, values in (expected | {"IC1": sources[:, 0], "IC4": sources[:, 3]}).items():
+        assert out[name] == pytest.approx(values), name
+    assert montage.blink_row is None
+    assert Montage(eeg_info(*CAP), replace(settings, remove=("IC2",)), []).blink_row is not None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dead_electrode_blanks_its_components_and_chunks_change_no_bit(mixed, seed):
+    sources, patterns, filters = mixed
+    values = (sources @ patterns).astype(np.float32)
+    values[100:200, 3], values[300, 2] = 7.0, np.nan
+    settings = EegSettings(channel="IC3", filters=filters, remove=("IC1",))
+    whole, montage = (Montage(eeg_info(*CAP), settings, ["Pz"]) for _ in range(2))
+    expected, parts = whole.apply(values), []
+    assert np.flatnonzero(np.isnan(expected[:, 0])).tolist() == [*range(124, 200), 300]
+    for piece in np.split(values, cuts(400, np.random.default_rng(seed), 40)[1:-1]):
+        montage = restore(save(montage))
+        parts.append(montage.apply(piece))
+    np.testing.assert_array_equal(np.concatenate(parts), expected)
+
+
+@pytest.mark.parametrize(
+    ("labels", "settings", "message"),
+    [
+        (CAP, {"channel": "IC9"}, "no component IC9.*IC5"),
+        (CAP, {"remove": ("C3",)}, "no component C3 to remove"),
+        (CAP[:4], {}, r"another montage.*lacks 2 of their 6 electrodes \(M1, M2\)"),
+        ((*CAP, "IC1"), {"channel": "IC1"}, "both a channel"),
+        ((*CAP, "Oz"), {"channel": "Oz", "remove": "ocular"}, "fitted without Oz"),
+        (CAP, {"channel": "parietal", "filters": SpatialFilters()}, "run thetamap calibrate"),
+        (CAP, {"remove": "ocular", "filters": SpatialFilters()}, "needs a filters_file"),
+    ],
+)
+def test_filters_that_do_not_fit_are_refused(mixed, labels, settings, message):
+    with pytest.raises(InputError, match=message):
+        main_channel(eeg_info(*labels), **{"filters": mixed[2]} | settings)

@@ -1,0 +1,95 @@
+"""The `calibrate` command."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ..stream.errors import require
+from . import options as o
+
+if TYPE_CHECKING:
+    from ..sim.formats.recording import Recording
+    from .settings import Launch
+
+Input = Annotated[
+    Path | None, Argument(metavar="[INPUT]", help="An EEG or XDF file, a run's folder or a BIDS folder.")
+]
+Method = Annotated[str, Option(metavar="ajdc|ica|lcmv", help="How to fit the filters.")]
+MontageName = Annotated[
+    str, Option(metavar="NAME|FILE", help="Where the electrodes are.  [default: the 10-05 system]")
+]
+Forward = Annotated[Path | None, Option(metavar="FILE", help="An MNE forward model.  [default: a sphere]")]
+Components = Annotated[int | None, Option(metavar="N", help="How many.  [default: the method's own rule]")]
+Exclude = Annotated[str, Option(metavar="LABELS", help="Electrodes to leave out, as in T7,T8.")]
+AllData = Annotated[bool, Option("--all-data", help="Fit ICA on all of the EEG, not on the walking only.")]
+
+
+def calibrate(
+    out: o.Out,
+    recording: Input = None,
+    method: Method = "ajdc",
+    montage: MontageName = "",
+    forward: Forward = None,
+    components: Components = None,
+    exclude: Exclude = "",
+    all_data: AllData = False,
+    config: o.Config = None,
+    eeg: o.EegFile = "",
+    motion: o.MotionFile = "",
+    body: o.Body = None,
+    motion_units: o.MotionUnits = None,
+    up_axis: o.UpAxis = None,
+    handedness: o.Handedness = None,
+    motion_offset: o.MotionOffset = None,
+    motion_rate: o.MotionRate = None,
+    motion_times: o.MotionTimes = None,
+    time_units: o.TimeUnits = None,
+    triggers: o.Triggers = None,
+    trigger_marker: o.TriggerMarker = None,
+) -> None:
+    """Fit spatial filters on a recording, and suggest its parietal and ocular components."""
+    given = dict(locals())
+    from ..sim.head import own_head, standard_head
+    from ..study import calibrate as fitting
+    from ..study import calibrate_page as page
+    from .view import say
+
+    page.check_folder(out)
+    fitting.check_method(method.lower())
+    require(not (montage and forward), "A forward model has its own electrodes: give --forward or --montage.")
+    opened, launch = _open(given)
+    settings = launch.analysis.signal
+    head = own_head(forward, settings.eeg.cap) if forward else standard_head(montage, settings.eeg.cap)
+    say("Fitting. With a full cap this can take some minutes.")
+    unwanted = [name.strip() for name in exclude.split(",") if name.strip()]
+    result = fitting.calibrate(opened, head, method.lower(), settings, components, unwanted, all_data)
+    page.write_calibration(out, result, Path(recording or eeg).absolute().name)
+    for line in (*(f"Note: {notice}" for notice in result.data.notices), *result.findings()):
+        say(line)
+    say(f"Check them in {out / page.PAGE}. To use them, put this in the launch file:\n")
+    say("\n".join(page.launch_lines(out, result)))
+
+
+def _open(given: Mapping[str, Any]) -> tuple["Recording", "Launch"]:
+    """As for `analyze`, except that no motion is needed."""
+    from ..sim.formats.eeg_file import read_eeg_file
+    from .settings import load_launch
+
+    require(given["recording"] or given["eeg"], "Name a recording: an EEG or XDF file, or a BIDS folder.")
+    # The launch file may already name the filters that are about to be made.
+    no_filters = {"eeg.filters_file": "", "eeg.remove": ()}
+    alone = _bids_without_motion(given["recording"]) if given["recording"] else given["eeg"]
+    if given["motion"] or not alone:
+        return o.recording_and_launch(given, no_filters)
+    launch = load_launch(given["config"], no_filters | {"eeg.stream": "", "motion.stream": ""})
+    return read_eeg_file(alone), launch
+
+
+def _bids_without_motion(folder: Path) -> Path | None:
+    """The one EEG file of such a folder, which `analyze` has no use for and its reader refuses."""
+    if not folder.is_dir() or any((folder / ".." if folder.name == "eeg" else folder).rglob("*_motion.tsv")):
+        return None
+    files = [path for path in folder.rglob("sub-*_eeg.*") if path.suffix in (".edf", ".bdf", ".vhdr", ".set")]
+    return files[0] if len(files) == 1 else None
