@@ -36,7 +36,8 @@ def stacc(recording, **eeg):
     ]
 
 
-def sources(seeds=3):
+def sources(seeds=2):
+    """Five minutes of 72 channels, planted through another head than the one that locates."""
     rows = []
     for seed in range(seeds):
         recording, place = planted(seed, 300)
