@@ -12,6 +12,7 @@ import typer
 
 from ..stream.errors import InputError, RunFailed, require
 from . import options as o
+from .calibrate import calibrate
 
 MENDS = ("motion.units", "motion.up_axis", "motion.handedness")
 
@@ -252,6 +253,9 @@ def export(
     exported = write_bids(chosen, out, subject=subject, session=session, task=task)
     _say_notices(opened.notices + chosen.notices + exported.notices)
     say(f"The BIDS dataset is in {out}")
+
+
+app.command()(calibrate)
 
 
 @app.command()

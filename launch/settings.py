@@ -13,6 +13,8 @@ import pydantic
 
 from ..nodes.network import LOOPBACK
 from ..nodes.spec import Outputs
+from ..sim.formats.electrodes import montage_positions
+from ..sim.formats.filters import read_filters
 from ..sim.formats.text import read_text
 from ..stream.errors import InputError, listing, nearest, require
 from ..stream.features import SignalSettings
@@ -113,12 +115,12 @@ def parse_launch(
             f"format = {written!r} is not known here: write format = {FORMAT}, or update thetamap",
         )
         _check_keys(content, TABLES, "")
+        _fill_in(content)
         launch = Launch({name: _build(kind, content.get(name, {}), name) for name, kind in TABLES.items()})
         _check_together(launch)
     except InputError as error:
-        raise InputError(
-            f"{origin}: {error}." if origin else f"{str(error)[0].upper()}{str(error)[1:]}."
-        ) from None
+        text = str(error).removesuffix(".")
+        raise InputError(f"{origin}: {text}." if origin else f"{text[0].upper()}{text[1:]}.") from None
     return launch
 
 
@@ -161,6 +163,21 @@ def _with_full_paths(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _with_full_paths(item, folder, name) for name, item in value.items()}
     is_file = key in FILE_KEYS or key.endswith("_file")
     return str(folder / value) if is_file and value and isinstance(value, str) else value
+
+
+def _fill_in(content: dict[str, Any]) -> None:
+    """What `stream` cannot look up itself becomes settings, and so is stored in the recording with them."""
+    eeg = content.get("eeg")
+    if isinstance(eeg, dict) and isinstance(path := eeg.get("filters_file"), str):
+        stored = isinstance(eeg.get("filters"), dict) and eeg["filters"].get("weights")
+        if not (path and stored):
+            eeg["filters"] = read_filters(path) if path else {}
+    waves = content.get("waves")
+    if isinstance(waves, dict) and isinstance(montage := waves.get("montage"), str) and montage:
+        named = waves.get("channels", ())
+        if not waves.get("positions_mm") and isinstance(named, list | tuple):
+            labels, waves["positions_mm"] = montage_positions(montage, [str(name) for name in named])
+            waves["channels"] = labels if named else [f"?{label}" for label in labels]
 
 
 def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any], where: str) -> None:
@@ -225,6 +242,10 @@ def _check_together(launch: Launch) -> None:
     require(
         arm.kind != "surrogate" or f"{feedback.drive}_surrogate" in outputs,
         f"a surrogate arm needs a drive that has surrogates, such as map_z or hex_z, not {feedback.drive}",
+    )
+    require(
+        not launch.tables["waves"].channels or launch.tables["eeg"].reference.lower() != "average",
+        "an average reference takes most of a wave away and gives a wrong speed; [waves] needs another reference",
     )
     kinds = [block.kind for block in blocks[launch.analysis.signal.tuning_block :]]
     require(

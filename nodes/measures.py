@@ -32,7 +32,7 @@ class MeasureNode(Node):
             for kind in self._kinds:
                 warm_up_measure(kind, spec.analysis)
         if hasattr(os, "nice"):
-            os.nice(5)  # on a busy machine, the feedback path goes first
+            os.nice(2)  # on a busy machine, the feedback path goes first
         self.inputs = {"frames": 0}
         self._readouts = self.publish(f"readouts/{link.name}")
         self._figures = self.publish(f"figures/{link.name}", keep_s=FIGURES_KEPT_S)

@@ -210,7 +210,7 @@ class Eeg(Portable):
         return _Chain(
             scale=self._scale(opening[np.isfinite(opening)]),
             filters=Cascade(sections, self.montage.width),
-            artefacts=Artefacts(self._screening, rate, self.montage.width, self.montage.rows.get("eog")),
+            artefacts=Artefacts(self._screening, rate, self.montage.width, self.montage.blink_row),
             envelope=Kernel(short_delay_band(*self._theta.band_hz, rate, self._theta.delay_s), rate),
             kernels={
                 probe.key: _kernel(probe, rate)

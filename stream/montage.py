@@ -197,7 +197,7 @@ class Montage(Portable):
         self, info: StreamInfo, settings: EegSettings, names: list[str], cleaning: bool
     ) -> dict[str, _Column]:
         filters = settings.filters
-        main = self._column(settings.channel or self._default_channel(), filters)
+        main = self._column(settings.channel or self._default_channel(names), filters)
         electrode = main.electrode if main.referenced else -1
         found = {"main": main}
         for role, name, usual in (
@@ -299,7 +299,8 @@ class Montage(Portable):
     def _index(self, name: str) -> int:
         index = self._find(name)
         if index is None:
-            hint = f"The nearest is {nearest(name, self._labels)}."
+            numbered = self._labels[0] == "Ch1"  # no label is nearer to Pz than another
+            hint = "" if numbered else f"The nearest is {nearest(name, self._labels)}."
             if self._by_plug and not self._sites:
                 hint = (
                     'These are BioSemi plug names, so the cap decides: set cap = "biosemi64" or "biosemi32" '
@@ -315,7 +316,13 @@ class Montage(Portable):
         unique = (name for name in names if self._plain.count(name) < 2)
         return next((i for i in map(self._find, unique) if i is not None and i != other_than), None)
 
-    def _default_channel(self) -> str:
+    def _default_channel(self, names: list[str]) -> str:
+        named = [name for name in names if name in self._labels]
+        if named and "pz" not in self._plain and not self._by_plug:  # as on a depth probe
+            self.notices.append(
+                f"'{self._stream}' has no Pz, so the map is of {named[0]}. --channel names another."
+            )
+            return named[0]
         if len(self._labels) != 1:
             return "Pz"
         if self._plain != ["pz"]:

@@ -6,6 +6,7 @@ from typing import Any
 from .band_power import BandPower
 from .chunks import Event
 from .controls import Controls
+from .coupling import Coupling
 from .features import Features, SignalSettings
 from .frames import Ticks
 from .hex_published import PublishedHex
@@ -16,6 +17,7 @@ from .slow_theta import SlowTheta
 from .stacc import StaccMap, StaccTest, Walking
 from .state import Portable
 from .wavelets import Probe
+from .waves import Waves
 
 # To add a measure, add its class here.
 MEASURES: list[type[Measure]] = [
@@ -28,6 +30,8 @@ MEASURES: list[type[Measure]] = [
     Controls,
     SlowTheta,
     BandPower,
+    Coupling,
+    Waves,
 ]
 
 

@@ -10,12 +10,12 @@ BISQUARE = 4.685
 def above_background(power: np.ndarray, hz: np.ndarray = SPECTRUM_HZ) -> np.ndarray:
     """log10 power less a line in log-log, fitted robustly so that the peaks do not lift it."""
     x, y, weights = np.log10(hz), np.log10(power), np.ones(len(hz))
-    for _ in range(30):
-        residual = y - np.polyval(np.polyfit(x, y, 1, w=weights), x)
-        scale = BISQUARE * np.median(np.abs(residual)) / 0.6745 + 1e-12
-        weights = np.maximum(
-            1 - (residual / scale) ** 2, 0
-        )  # polyfit squares them, which makes Tukey's bisquare
+    for _ in range(15):
+        weights = weights / weights.sum()
+        dx, dy = x - weights @ x, y - weights @ y
+        residual = dy - dx * (weights @ (dx * dy)) / (weights @ (dx * dx))
+        scale = BISQUARE * np.sort(np.abs(residual))[len(hz) // 2] / 0.6745 + 1e-12
+        weights = np.maximum(1 - (residual / scale) ** 2, 0) ** 2
     return residual
 
 

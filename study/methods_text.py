@@ -53,10 +53,15 @@ def methods(settings: dict[str, Any], summary: dict[str, Any], live: bool) -> li
 
 def _processing(settings: dict[str, Any], summary: dict[str, Any]) -> str:
     eeg, used, limits = settings["eeg"], summary["input"]["eeg"], settings["artefacts"]
-    reference = (
-        "as recorded" if used["reference"] == "none" else f"against {used['reference'].replace(',', ' and ')}"
-    )
+    ways = {
+        "none": "as recorded",
+        "bipolar": "against the next contact",
+        "spatial filter": "from a spatial filter",
+    }
+    reference = ways.get(used["reference"], f"against {used['reference'].replace(',', ' and ')}")
     steps = [f"{used['main']} was taken {reference}"]
+    if removed := eeg["remove"]:
+        steps.append(f"freed of the components {removed if isinstance(removed, str) else listing(removed)}")
     if eeg["high_pass_hz"]:
         steps.append(f"high-passed causally at {eeg['high_pass_hz']:g} Hz (first order)")
     if eeg["notch_hz"]:
@@ -71,7 +76,7 @@ def _processing(settings: dict[str, Any], summary: dict[str, Any]) -> str:
     return (
         f"{', '.join(steps)}. Against robust statistics of the minute before, samples within {limits['margin_s']:g} s "
         f"of spikes ({limits['spike_sd']:g} SD), muscle activity (25–80 Hz, {limits['muscle_sd']:g} SD), {blinks}flat "
-        "or clipped stretches were left out, as were those with lost tracking. Nothing was corrected or interpolated."
+        "or clipped stretches were left out, as were those with lost tracking. Nothing was interpolated."
     )
 
 

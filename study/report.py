@@ -23,6 +23,7 @@ from .tables import events, write_tables
 Series = dict[str, tuple[np.ndarray, np.ndarray]]
 MOST_POINTS = 1500
 MOST_EVENTS = 200
+TOO_LONG_TO_PRINT = ("weights", "patterns")  # of spatial filters; the recording has them
 LIBRARIES = ("thetamap", "numpy", "scipy", "numba", "pylsl", "pyzmq", "mne")
 FROM_THE_LIVE_RUN = ("feedback", "latency", "loop")
 RESULTS = {
@@ -207,6 +208,7 @@ def _shown(value: Any, form: str) -> str:
 
 
 def _settings_lines(table: dict[str, Any], name: str = "") -> Iterator[str]:
+    table = {key: value for key, value in table.items() if key not in TOO_LONG_TO_PRINT}
     inner = {key: value for key, value in table.items() if isinstance(value, dict) and value}
     if name and len(inner) < len(table):
         yield f"\n[{name}]\n"

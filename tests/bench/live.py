@@ -8,14 +8,17 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pylsl
 
+from thetamap.sim.formats.session import open_session
 from thetamap.stream.frames import Reason
 
 from bench.common import table
 from support.browser import card, chromium, new_page
 from support.live import Lab, LslListener, MqttListener, ZmqListener, thetamap, wait_for
 from support.outlets import Sources
+from support.scenarios import EVERY_MEASURE
 
 LISTENERS = {"LSL": LslListener, "ZeroMQ": ZmqListener, "MQTT": MqttListener}
 
@@ -36,12 +39,33 @@ def delays_ms(listener):
 
 def full_load():
     """Two minutes of 72 channels at 1024 Hz with motion at 120 Hz, replayed in real time"""
+    _replayed()
+
+
+def every_measure():
+    """The same with every measure on, 64 electrodes for waves, and the map of a component"""
+    _replayed("--plant", "coupling,wave,slow-theta,gamma,source", extra=EVERY_MEASURE, calibrated=True)
+
+
+def _replayed(*planted, extra="", calibrated=False):
     with new_lab() as lab:
-        thetamap("simulate", "--out", lab.folder / "full.xdf", "--duration", 120)
-        run = lab.run()
+        thetamap("simulate", "--out", lab.folder / "full.xdf", "--duration", 120, *planted)
+        if calibrated:
+            thetamap(
+                "calibrate", lab.folder / "full.xdf", "--out", lab.folder / "filters", "--components", 16
+            )
+            extra += '[eeg]\nfilters_file = "filters/filters.json"\nchannel = "IC2"\nremove = ["IC1"]\n'
+        run = lab.run(extra=extra)
         listeners = {name: lab.keep(kind(run.described)) for name, kind in LISTENERS.items()}
+        before = {
+            name: sum(psutil.Process(pid).cpu_times()[:2]) for name, pid in run.described["nodes"].items()
+        }
         lab.start("replay", lab.folder / "full.xdf").ends()
+        nodes = {name: psutil.Process(pid) for name, pid in run.described["nodes"].items()}
+        cpu = {name: sum(process.cpu_times()[:2]) - before[name] for name, process in nodes.items()}
+        memory = sum(process.memory_full_info().pss for process in nodes.values())
         got = run.stop()["input"]
+        outputs = open_session(run.out / "session.xdf").outputs()
     rows = []
     for name, listener in listeners.items():
         ms = delays_ms(listener)
@@ -51,7 +75,10 @@ def full_load():
         ["output", "rows of 14,400", "median", "p99", "maximum", "median, first 10 s", "median, last 10 s"],
         rows,
     )
-    print(f"EEG samples taken: {got['eeg']['samples']:,} of {120 * 1024:,}\n")
+    print(f"EEG samples taken: {got['eeg']['samples']:,} of {120 * 1024:,}")
+    print(f"Map refreshes: the longest wait was {np.diff(outputs['map'][0]).max():.2f} s")
+    print(f"Share of a core: {', '.join(f'{name} {seconds / 120:.0%}' for name, seconds in cpu.items())}")
+    print(f"All nodes: {sum(cpu.values()) / 120:.0%} of a core and {memory / 1e6:.0f} MB\n")
 
 
 def recovery():
@@ -116,4 +143,4 @@ def open_pages():
     table(["ZeroMQ", "no page", "five pages", "ratio"], rows)
 
 
-BENCHMARKS = [full_load, open_pages, recovery]
+BENCHMARKS = [full_load, every_measure, open_pages, recovery]

@@ -49,6 +49,14 @@ def false_alarms():
     table(["null", "runs", "map p ≤ 0.05", "map z", "six-fold p ≤ 0.05", "six-fold z"], rows)
 
 
+def more_false_alarms():
+    """Twice as many fresh seeds for the null that came nearest the limit, as 400 runs leave ±1.1%"""
+    scenario = "uneven headings, 4-fold effect"
+    summaries = list(in_parallel(_null, [(scenario, 50_000 + n) for n in range(2 * RUNS)]))
+    row = [scenario, len(summaries), *alarms(summaries, "stacc"), *alarms(summaries, "hex")]
+    table(["null", "runs", "map p ≤ 0.05", "map z", "six-fold p ≤ 0.05", "six-fold z"], [row])
+
+
 def _watched(seed):
     recording = synthetic_recording(replace(NOTHING, seed=seed, speed_gain=0.5, blinks_per_minute=10), 1200)
     analysis = Analysis()
@@ -149,4 +157,4 @@ def learning():
     table(["seed, through the nodes", "strength after true feedback", "after yoked feedback"], rows)
 
 
-BENCHMARKS = [false_alarms, watching, power, learning]
+BENCHMARKS = [false_alarms, more_false_alarms, watching, power, learning]

@@ -10,8 +10,10 @@ import numpy as np
 import pylsl
 import pytest
 
+from thetamap.launch.settings import parse_launch
 from thetamap.sim.formats.session import open_session
 from thetamap.stream.frames import Reason
+from thetamap.study.analyze import analyze
 
 from support.feeding import arrays
 from support.live import MqttListener, Run, ZmqListener, free_port, is_alive, wait_for
@@ -40,11 +42,12 @@ def recorded(out, stream):
     return arrays(open_session(out / "session.xdf").tracks[stream])[1]
 
 
-def finish(lab, run, sources, listener):
+def finish(run, sources, listener):
     sources.halt()
     sources.heard_by(listener)
     live = run.stop()
-    assert live == lab.analyze(run.out)
+    session = open_session(run.out / "session.xdf")
+    assert live == analyze(session, parse_launch(session.settings).analysis).summary
     return live
 
 
@@ -59,7 +62,7 @@ def test_killing_each_node_in_turn_loses_no_sample_and_changes_no_result(lab):
         valid_again(listener)
         restart(run, name)
     valid_again(over_mqtt)
-    live = finish(lab, run, sources, listener)
+    live = finish(run, sources, listener)
     for stream in (0, 1):
         np.testing.assert_array_equal(
             recorded(run.out, stream), sources.data[stream][1][: sources.sent[stream]]
@@ -79,7 +82,7 @@ def test_killing_the_ingest_node_leaves_a_marked_gap(lab):
     valid_again(listener)
     restart(run, "features")  # its checkpoint may be older than the new ingest node's log
     valid_again(listener)
-    live = finish(lab, run, sources, listener)
+    live = finish(run, sources, listener)
     (gap,) = live["input"]["eeg"]["gaps"]
     assert live["input"]["eeg"]["samples"] + gap["seconds"] * 256 == pytest.approx(sources.sent[0], abs=2)
     assert any("ingest node was restarted" in event["text"] for event in live["events"])
@@ -99,7 +102,7 @@ def test_a_hung_node_is_replaced_and_a_stalled_reader_drains_its_backlog(lab):
     sources.flow()
     restart(run, "features", signal.SIGSTOP)
     valid_again(listener)
-    live = finish(lab, run, sources, listener)
+    live = finish(run, sources, listener)
     assert live["input"]["eeg"]["samples"] == sources.sent[0]
     assert "backlog" in run.text and "features node was restarted, as it stopped answering" in run.text
 
@@ -129,7 +132,7 @@ def test_an_outlet_that_dies_clears_valid_and_is_found_again(lab, source_id):
         run.says(f"'{sources.infos[stream].name}' has gone silent")
         sources.open(stream)
     valid_again(listener)
-    live = finish(lab, run, sources, listener)
+    live = finish(run, sources, listener)
     assert [len(live["input"][role]["gaps"]) for role in ("eeg", "motion")] == [1, 1]
 
 
@@ -140,7 +143,7 @@ def test_a_clock_that_steps_back_is_counted_and_the_run_goes_on(lab):
     sources.heard_by(listener)
     sources.origin -= 2
     sources.send(40)
-    live = finish(lab, run, sources, listener)
+    live = finish(run, sources, listener)
     assert (live["input"]["eeg"]["clock_resets"], live["input"]["eeg"]["dropped_samples"]) == (1, 512)
 
 
@@ -179,7 +182,7 @@ def test_after_a_power_cut_at_most_a_second_is_lost_and_the_run_resumes(lab):
     sources.wait_for_readers()
     sources.flow(5)
     valid_again(listener)
-    live = finish(lab, resumed, sources, listener)
+    live = finish(resumed, sources, listener)
     assert (
         live["input"]["eeg"]["samples"] == before + sources.sent[0] and len(live["input"]["eeg"]["gaps"]) == 1
     )
@@ -200,7 +203,7 @@ def test_a_full_disk_holds_the_recording_in_memory_until_there_is_room(lab):
     valid_again(listener)
     resource.prlimit(recorder, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     run.says("being written again")
-    assert finish(lab, run, sources, listener)["input"]["eeg"]["samples"] == sources.sent[0]
+    assert finish(run, sources, listener)["input"]["eeg"]["samples"] == sources.sent[0]
 
 
 @pytest.fixture
@@ -253,4 +256,4 @@ def test_the_labs_own_broker_gets_fresh_feedback_through_a_restart(lab, mosquitt
     assert (
         rows[0]["time"] >= missed_until - 0.1 and np.diff([row["seq"] for row in rows]).tolist() == [1] * 19
     )
-    finish(lab, run, sources, listener)
+    finish(run, sources, listener)

@@ -8,9 +8,12 @@ import urllib.error
 import urllib.request
 from dataclasses import replace
 
+import pytest
+
 from support.browser import card, ink
 from support.live import ZmqListener, thetamap, wait_for
 from support.outlets import Sources
+from support.scenarios import EVERY_MEASURE
 
 BLOCKS = (
     '[[protocol.blocks]]\nkind = "feedback"\nname = "<i>first</i>"\n[[protocol.blocks]]\nkind = "feedback"\n'
@@ -155,3 +158,49 @@ def test_a_blinded_run_stays_blind_on_the_page_and_through_a_restart_of_the_moni
     assert "delayed" not in (run.out / "report.html").read_text(encoding="utf-8")
     thetamap("analyze", run.out, "--out", lab.folder / "open", "--unblind")
     assert "60 s late" in (lab.folder / "open/report.html").read_text(encoding="utf-8")
+
+
+def test_further_measures_run_live_on_a_component_and_get_their_plots_with_no_change_to_the_page(
+    lab, open_page
+):
+    path, plant = lab.folder / "calibration.xdf", ("coupling", "wave", "gamma")
+    thetamap(
+        "simulate",
+        "--out",
+        path,
+        "--duration",
+        40,
+        "--rate",
+        128,
+        "--channels",
+        42,
+        "--plant",
+        ",".join(plant),
+    )
+    thetamap("calibrate", path, "--out", lab.folder / "anna", "--components", 4)
+    sources = lab.keep(Sources(channels=42, eeg_rate=128, plant=plant, map_share=0))
+    tables = {
+        "eeg": 'filters_file = "anna/filters.json"\nchannel = "IC2"',
+        "feedback": 'drive = "wave_r2"\nlow = 0\nhigh = 1\nextra = ["slow_theta_db"]',
+    }
+    run = lab.run(*sources.flags, tables=tables, extra=EVERY_MEASURE)
+    page, listener = open_page(run.described["monitor_url"]), lab.keep(ZmqListener(run.described))
+    sources.wait_for_readers()
+    for _ in range(14):
+        sources.mark("object")
+        sources.send(7)
+    sources.flow()
+    wait_for(lambda: listener.rows and listener.rows[-1]["level"] > 0.7, "the wave to drive the level")
+    titles = "Slow theta", "Walking against standing", "Travelling wave", "Wave speed"
+    for title in titles:
+        card(page, title).wait_for()
+    assert not page.errors
+    page.close()
+    sources.halt()
+    live = run.stop()
+    (lab.folder / "anna/filters.json").unlink()  # the recording holds them
+    assert live == lab.analyze(run.out) and live["input"]["eeg"]["main"] == "IC2"
+    assert live["waves"][0]["speed_m_s"] == pytest.approx(3, rel=0.2) and live["coupling"][0]["plv"] > 0.2
+    assert listener.rows[-1]["slow_theta_db"] is not None
+    report = open_page((run.out / "report.html").as_uri())
+    assert all(card(report, title).count() for title in titles) and not report.errors

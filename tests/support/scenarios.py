@@ -17,6 +17,16 @@ from thetamap.study.power import QUICK
 
 RECORDINGS = Path(os.environ.get("THETAMAP_RECORDINGS", Path(__file__).parents[3] / "shared" / "recordings"))
 NOTHING = Truth(map_share=0, hex_depth=0, speed_gain=0, blinks_per_minute=0, **QUICK)
+EVERY_MEASURE = """
+[coupling]
+pairs = [["Fz", "Pz"]]
+[waves]
+montage = "biosemi64"
+[slow_theta]
+marker = "object"
+[band_power]
+enabled = true
+"""
 REAL_EEG = ("eeglab-sample/eeglab_data.set", "physionet-eegmat/Subject00_1.edf")
 REAL_CHANNELS = ("Pz", "P3", "P4", "Cz", "C3", "C4", "Fz", "F3", "F4", "O1", "O2")
 
