@@ -20,6 +20,7 @@ from support.live import Lab, LslListener, MqttListener, ZmqListener, thetamap, 
 from support.outlets import Sources
 from support.scenarios import EVERY_MEASURE
 
+REPLAY_S = 60
 LISTENERS = {"LSL": LslListener, "ZeroMQ": ZmqListener, "MQTT": MqttListener}
 
 
@@ -38,7 +39,7 @@ def delays_ms(listener):
 
 
 def full_load():
-    """Two minutes of 72 channels at 1024 Hz with motion at 120 Hz, replayed in real time"""
+    """One minute of 72 channels at 1024 Hz with motion at 120 Hz, replayed in real time"""
     _replayed()
 
 
@@ -49,7 +50,7 @@ def every_measure():
 
 def _replayed(*planted, extra="", calibrated=False):
     with new_lab() as lab:
-        thetamap("simulate", "--out", lab.folder / "full.xdf", "--duration", 120, *planted)
+        thetamap("simulate", "--out", lab.folder / "full.xdf", "--duration", REPLAY_S, *planted)
         if calibrated:
             thetamap(
                 "calibrate", lab.folder / "full.xdf", "--out", lab.folder / "filters", "--components", 16
@@ -72,13 +73,23 @@ def _replayed(*planted, extra="", calibrated=False):
         figures = np.median(ms), np.quantile(ms, 0.99), ms.max(), np.median(ms[:1200]), np.median(ms[-1200:])
         rows.append([name, len(ms), *(f"{figure:.1f} ms" for figure in figures)])
     table(
-        ["output", "rows of 14,400", "median", "p99", "maximum", "median, first 10 s", "median, last 10 s"],
+        [
+            "output",
+            f"rows of {REPLAY_S * 120:,}",
+            "median",
+            "p99",
+            "maximum",
+            "median, first 10 s",
+            "median, last 10 s",
+        ],
         rows,
     )
-    print(f"EEG samples taken: {got['eeg']['samples']:,} of {120 * 1024:,}")
+    print(f"EEG samples taken: {got['eeg']['samples']:,} of {REPLAY_S * 1024:,}")
     print(f"Map refreshes: the longest wait was {np.diff(outputs['map'][0]).max():.2f} s")
-    print(f"Share of a core: {', '.join(f'{name} {seconds / 120:.0%}' for name, seconds in cpu.items())}")
-    print(f"All nodes: {sum(cpu.values()) / 120:.0%} of a core and {memory / 1e6:.0f} MB\n")
+    print(
+        f"Share of a core: {', '.join(f'{name} {seconds / REPLAY_S:.0%}' for name, seconds in cpu.items())}"
+    )
+    print(f"All nodes: {sum(cpu.values()) / REPLAY_S:.0%} of a core and {memory / 1e6:.0f} MB\n")
 
 
 def recovery():
@@ -117,12 +128,12 @@ def open_pages():
     """Feedback latency with no page open and with five, one of them stalled, in alternating 15 s spells"""
     delays = {0: [], 5: []}
     with new_lab() as lab, chromium(shutil.which("chromium")) as browser:
-        thetamap("simulate", "--out", lab.folder / "full.xdf", "--duration", 300)
+        thetamap("simulate", "--out", lab.folder / "full.xdf", "--duration", 200)
         run = lab.run()
         listener, url = lab.keep(ZmqListener(run.described)), run.described["monitor_url"]
         lab.start("replay", lab.folder / "full.xdf")
-        wait_for(lambda: len(listener.rows) > 45 * 120, "a map to draw")
-        for count in (0, 5) * 3:
+        wait_for(lambda: len(listener.rows) > 30 * 120, "a map to draw")
+        for count in (0, 5) * 2:
             pages = [new_page(browser, url) for _ in range(count)]
             for page in pages:
                 card(page, "STAcc map").wait_for()
