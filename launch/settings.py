@@ -170,8 +170,8 @@ def _fill_in(content: dict[str, Any]) -> None:
     eeg = content.get("eeg")
     if isinstance(eeg, dict) and isinstance(path := eeg.get("filters_file"), str):
         stored = isinstance(eeg.get("filters"), dict) and eeg["filters"].get("weights")
-        if not (path and stored):
-            eeg["filters"] = read_filters(path) if path else {}
+        if path and not stored:
+            eeg["filters"] = read_filters(path)
     waves = content.get("waves")
     if isinstance(waves, dict) and isinstance(montage := waves.get("montage"), str) and montage:
         named = waves.get("channels", ())

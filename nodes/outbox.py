@@ -5,20 +5,22 @@ from collections import deque
 from collections.abc import AsyncIterator
 from typing import Any
 
-FRESH_ROWS = 60  # half a second: a reader further behind loses the oldest
+MOST_ROWS = 240  # two seconds: a reader further behind skips to the newest
 
 
 class Outbox:
     def __init__(self) -> None:
-        self._rows: deque[tuple[dict[str, Any], str]] = deque(maxlen=FRESH_ROWS)
+        self._rows: deque[tuple[dict[str, Any], str]] = deque()
         self._arrived = asyncio.Event()
 
-    def put(self, row: dict[str, Any], text: str) -> bool:
-        """Returns whether that pushed an unsent row out."""
-        full = len(self._rows) == FRESH_ROWS
+    def put(self, row: dict[str, Any], text: str) -> int:
+        """Returns the number of unsent rows that it skips."""
+        skipped = len(self._rows) if len(self._rows) >= MOST_ROWS else 0
+        if skipped:
+            self._rows.clear()
         self._rows.append((row, text))
         self._arrived.set()
-        return full
+        return skipped
 
     async def rows(self, among: set["Outbox"]) -> AsyncIterator[tuple[dict[str, Any], str]]:
         """Each row with its JSON. The outbox is `among` those that get rows for as long as this is read."""

@@ -1,5 +1,6 @@
 """Finds LSL streams and reads them, through silences and restarts."""
 
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -17,6 +18,8 @@ from ..stream.selection import OUTPUT_TYPE
 OFFSET_EVERY_S = 2.0
 SILENT_S = 1.0  # liblsl itself says nothing of a dead outlet for 15 s or more
 ANSWER_S = 2.0
+HOST = socket.gethostname()
+MEASURING_ERROR_S = 0.05  # a source on this computer has our clock, however a busy moment measures it
 BETWEEN_PULLS_S = 0.003  # a source that pushes every sample would else cost each node a message for each
 LSL_ERRORS = (pylsl.util.TimeoutError, pylsl.util.LostError)
 
@@ -164,5 +167,7 @@ class Source(threading.Thread):
             offset = self._inlet.time_correction(timeout)
         except LSL_ERRORS:
             return
+        if self.info.host == HOST and abs(offset) < MEASURING_ERROR_S:
+            offset = 0.0
         self._offset = offset + self._shift
         self._emit(ClockOffset(self.opened.stream, pylsl.local_clock() - offset, self._offset))

@@ -150,14 +150,7 @@ class Participant:
         """The next stretch of EEG, motion and markers."""
         start, self.time = self.time, self.time + seconds
         t = self._times(start, self.truth.eeg_rate)
-        eeg = sum(self._parts(t, self._map_uv * self.map_gain))
-        eeg = eeg + BLINK_UV * self._blink_shape(t)[:, None] * self._frontal
-        if self.effects:
-            xy, velocity = self.path.at(t)
-            moment = Moment(
-                t, xy, np.hypot(*velocity.T), [at for at, _ in getattr(self.path, "arrivals", ())]
-            )
-            eeg = eeg + sum(effect.signal(moment) for effect in self.effects)
+        eeg = self._eeg(t) if len(t) else np.empty((0, self.truth.channels))
         frames = self._times(start, self.truth.motion_rate)
         xy, velocity = self.path.at(frames)
         height = HEAD_HEIGHT_M + 0.015 * np.hypot(*velocity.T) * np.sin(2 * np.pi * 1.6 * frames)
@@ -185,6 +178,18 @@ class Participant:
     def field(self, xy: np.ndarray) -> np.ndarray:
         """The planted function of position."""
         return np.cos(xy[:, :1] * self._waves[0] + xy[:, 1:] * self._waves[1] + self._phases).sum(axis=1)
+
+    def _eeg(self, t: np.ndarray) -> np.ndarray:
+        eeg = BLINK_UV * self._blink_shape(t)[:, None] * self._frontal + sum(
+            self._parts(t, self._map_uv * self.map_gain)
+        )
+        if self.effects:
+            xy, velocity = self.path.at(t)
+            moment = Moment(
+                t, xy, np.hypot(*velocity.T), [at for at, _ in getattr(self.path, "arrivals", ())]
+            )
+            eeg = eeg + sum(effect.signal(moment) for effect in self.effects)
+        return eeg
 
     def _times(self, start: float, rate: float) -> np.ndarray:
         return np.arange(np.ceil(start * rate - 1e-6), np.ceil(self.time * rate - 1e-6)) / rate

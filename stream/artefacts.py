@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from .buffer import Buffer
+from .chunks import TIME_SLACK
 from .errors import require
 from .filters import Cascade, band_pass, high_pass
 from .jit import kernel
@@ -136,7 +137,9 @@ class Artefacts(Portable):
 
     def worst(self, channel: int, first: np.ndarray, last: np.ndarray) -> np.ndarray:
         """The worst fault of a channel between each pair of times."""
-        return _worst(self._judged[0], self._judged[1], self._judged[2 + channel], first, last)
+        return _worst(
+            self._judged[0], self._judged[1], self._judged[2 + channel], first - TIME_SLACK, last + TIME_SLACK
+        )
 
     def forget(self, before: float) -> None:
         self._judged.drop(np.searchsorted(self._judged[1], before))

@@ -8,7 +8,8 @@ import numpy as np
 from .state import Portable
 
 # Times closer than this count as equal, so that rounding never decides which side of a boundary a sample is on.
-TIME_SLACK = 1e-6
+# It is no whole number of microseconds, as many stamps are.
+TIME_SLACK = 1.3e-6
 
 Role = Literal["eeg", "motion", "markers"]
 

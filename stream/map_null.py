@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .chunks import TIME_SLACK
 from .displacement import MapGeometry
 from .jit import kernel
 from .segments import Segments
@@ -86,7 +87,7 @@ class Products(Portable):
 
     def add(self, t: np.ndarray, xy: np.ndarray, w: np.ndarray) -> None:
         """One segment. It is paired with the segments that ended at least the lag before it began."""
-        while self._waiting and self._waiting[0][0] <= t[0] - self._geometry.lag_s + 1e-6:
+        while self._waiting and self._waiting[0][0] <= t[0] - self._geometry.lag_s + TIME_SLACK:
             self._retire(*self._waiting.pop(0)[1:])
         if self._half_life_s and self._paired:
             self._products *= np.float32(0.5 ** ((t[-1] - self._time) / self._half_life_s))

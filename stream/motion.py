@@ -167,7 +167,7 @@ class Motion(Portable):
         dt = np.diff(t[first:stop], prepend=t[first - 1] if first else t[:1].sum())
         steps = Steps(
             t[first:stop].copy(),
-            np.where(dt > LONGEST_FRAME_S, 0.0, dt),
+            np.where(dt > LONGEST_FRAME_S + TIME_SLACK, 0.0, dt),
             self._path.rows[_X : _Y + 1, first:stop].T.copy(),
             self._velocity(first, stop, half, half).T,
         )
@@ -184,7 +184,9 @@ class Motion(Portable):
         )
         t = np.maximum.accumulate(np.concatenate(([self.newest], t)))  # jitter never steps back
         self.gaps += [
-            (float(t[i]), float(t[i + 1])) for i in np.flatnonzero(np.diff(t) > GAP_S) if t[i] > -np.inf
+            (float(t[i]), float(t[i + 1]))
+            for i in np.flatnonzero(np.diff(t) > GAP_S + TIME_SLACK)
+            if t[i] > -np.inf
         ]
         t = t[1:]
         self.samples += len(t)

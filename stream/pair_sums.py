@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import scipy
 
-from .chunks import TIME_SLACK
 from .jit import kernel
 from .state import Portable
 
 # A set of samples is an array with these rows. Samples older than the lag are merged by cell, with t = -inf.
 T, X, Y, N, W, WW = range(6)
 PAIRS_PER_FFT_CELL = 5  # a stretch's transforms cost about as much as looping over this many pairs a cell
+LAG_SLACK_S = 1e-6
 MERGE_SAMPLES = 2000
 
 
@@ -124,7 +124,7 @@ class PairSums(Portable):
 
     def __init__(self, lag_s: float, reach: int) -> None:
         self.sums = np.zeros((1, 1, 6))
-        self._lag_s = lag_s - TIME_SLACK
+        self._lag_s = lag_s - LAG_SLACK_S
         self._reach = reach
         self._merged = np.empty((6, 0))
         self._recent = np.empty((6, 0))

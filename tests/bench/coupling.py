@@ -126,7 +126,15 @@ def _run(pair, speed, **settings):
 
 def false_alarms():
     """Share of two-minute null runs with p ≤ 0.05, at 199 surrogates"""
+    _alarms(range(NULL_RUNS), first_null=0)
 
+
+def more_false_alarms():
+    """Three times as many fresh seeds for the last null, which came out highest"""
+    _alarms(range(NULL_RUNS, 4 * NULL_RUNS), first_null=len(NULLS) - 1)
+
+
+def _alarms(seeds, first_null):
     def row(number, name, make, stops, untrue):
         runs = [
             _run(
@@ -134,7 +142,7 @@ def false_alarms():
                 _speed(n) if stops else 1.0,
                 null=NullSettings(199, n),
             )
-            for n in range(NULL_RUNS)
+            for n in seeds
         ]
         shares = (np.mean([run[f"{test}_p"] <= 0.05 for run in runs]) for test in columns)
         cells = (
@@ -143,7 +151,8 @@ def false_alarms():
         return [name, len(runs), *cells]
 
     columns = (*TESTS, "granger_ab_unguarded", "granger_ba_unguarded")
-    table(["null", "runs", *columns], (row(n, name, *null) for n, (name, null) in enumerate(NULLS.items())))
+    nulls = list(enumerate(NULLS.items()))[first_null:]
+    table(["null", "runs", *columns], (row(n, name, *null) for n, (name, null) in nulls))
 
 
 def recovery():
@@ -163,4 +172,4 @@ def recovery():
     table(header, (row(*planted) for planted in PLANTED.items()))
 
 
-BENCHMARKS = [false_alarms, recovery]
+BENCHMARKS = [false_alarms, more_false_alarms, recovery]

@@ -130,7 +130,7 @@ def power():
 
 def _through_nodes(folder, name, seed, arm):
     (folder / "arm.toml").write_text((Path(__file__).parents[2] / "launch/training.toml").read_text() + arm)
-    options = "--learn", "--no-browser", "--duration", 780, "--speed", 15, "--channels", 4, "--rate", 256
+    options = "--learn", "--no-browser", "--duration", 780, "--speed", 20, "--channels", 4, "--rate", 256
     thetamap("demo", "--config", folder / "arm.toml", *options, "--seed", seed, "--out", folder / name)
     assert open_session(folder / name / "session.xdf").outputs()["feedback"][1]["valid"].mean() > 0.5
     return json.loads((folder / name / "summary.json").read_text())["blocks"][-1]["stacc"]
@@ -138,14 +138,21 @@ def _through_nodes(folder, name, seed, arm):
 
 def learning():
     """The learning participant's last block, after ten minutes of true or of yoked feedback"""
-    (true_z, true_skill), (yoked_z, yoked_skill) = np.moveaxis(
-        list(in_parallel(true_and_yoked, range(12))), 0, 2
+    (true_map, true_skill), (yoked_map, yoked_skill) = np.moveaxis(
+        list(in_parallel(true_and_yoked, range(8))), 0, 2
     )
-    row = [f"{z.mean():.1f}" for z in (true_z, yoked_z)] + [
+    row = [f"{m.mean():.3f}" for m in (true_map, yoked_map)] + [
         f"{s.mean():.2f}" for s in (true_skill, yoked_skill)
     ]
-    header = ["pairs in one process", "true z", "yoked z", "true skill", "yoked skill", "true z higher"]
-    table(header, [[len(true_z), *row, (true_z > yoked_z).sum()]])
+    header = [
+        "pairs in one process",
+        "true strength",
+        "yoked strength",
+        "true skill",
+        "yoked skill",
+        "true stronger",
+    ]
+    table(header, [[len(true_map), *row, (true_map > yoked_map).sum()]])
     rows = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

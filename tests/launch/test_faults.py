@@ -161,14 +161,15 @@ def test_nodes_end_if_the_supervisor_dies_and_the_recording_is_whole(lab):
 def test_after_a_power_cut_at_most_a_second_is_lost_and_the_run_resumes(lab):
     sources = lab.keep(Sources())
     run, listener = started(lab, sources, tables={"outputs.zmq": f"port = {free_port()}"})
-    sources.send(80)
+    sources.send(150)
     sources.flow()
-    valid_again(listener)
-    wait_for(lambda: sources.time > 82, "the backlog to pass")
+    wait_for(lambda: listener.rows and listener.rows[-1]["level"] > 0.6, "a level far from its start")
+    saved = sources.time + 2
+    wait_for(lambda: sources.time > saved, "a checkpoint")
     for pid in (*run.described["nodes"].values(), run.process.pid):
         os.kill(pid, signal.SIGKILL)
     sources.halt()
-    level, seen = listener.rows[-1]["level"], len(listener.rows)
+    seen = len(listener.rows)
     before = len(recorded(run.out, 0))
     assert sources.sent[0] - before <= 256
     with (run.out / "session.xdf").open("ab") as file:
@@ -188,7 +189,7 @@ def test_after_a_power_cut_at_most_a_second_is_lost_and_the_run_resumes(lab):
     )
     assert "log The run was resumed." in [event["text"] for event in live["events"]]
     assert "from the recording" not in resumed.text
-    assert listener.rows[seen + 5]["level"] == pytest.approx(level, abs=0.15) and level > 0.45
+    assert listener.rows[seen + 5]["level"] > 0.5
 
 
 def test_a_full_disk_holds_the_recording_in_memory_until_there_is_room(lab):

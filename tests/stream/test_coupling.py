@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import mne_connectivity
 import numpy as np
 import pytest
 from scipy import signal
@@ -44,7 +45,7 @@ def random():
 
 @pytest.mark.parametrize("lag_ms", [20, -20])
 def test_phase_measures_are_those_of_mne_connectivity(random, lag_ms):
-    connectivity = pytest.importorskip("mne_connectivity").spectral_connectivity_epochs
+    connectivity = mne_connectivity.spectral_connectivity_epochs
     pair = source(random, band(2, 9), lag_ms, 60) + noise(random, seconds=60)
     ours, names = result(pair), ["imcoh", "plv", "dpli", "coh"]
     options = {"indices": ([0], [1]), "sfreq": RATE, "mode": "fourier", "verbose": "error"}
@@ -66,7 +67,7 @@ def test_phase_measures_are_those_of_mne_connectivity(random, lag_ms):
 )  # in its advice on fmin; its model needs the whole spectrum
 @pytest.mark.parametrize("lag_ms", [20, -20])
 def test_granger_is_that_of_mne_connectivity(random, lag_ms):
-    connectivity = pytest.importorskip("mne_connectivity").spectral_connectivity_epochs
+    connectivity = mne_connectivity.spectral_connectivity_epochs
     pair = resonant(random, lag_ms) + noise(random, np.ones_like)
     ours = result(pair)
     options = {"sfreq": RATE, "mode": "fourier", "fmin": 0, "fmax": RATE / 2, "verbose": "error"}

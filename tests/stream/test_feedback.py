@@ -143,5 +143,5 @@ def test_blocks_advance_by_time_marker_or_command():
 
 
 def test_the_learner_gains_from_true_feedback_and_not_from_yoked():
-    (true_z, true_skill), (yoked_z, yoked_skill) = true_and_yoked(0)
-    assert true_skill > 1.5 * yoked_skill and true_z > yoked_z
+    (true_map, true_skill), (yoked_map, yoked_skill) = true_and_yoked(0)
+    assert true_skill > 1.5 * yoked_skill and true_map > yoked_map

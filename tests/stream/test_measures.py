@@ -12,7 +12,7 @@ from thetamap.stream.features import SignalSettings
 from thetamap.stream.hex_published import PublishedHex
 from thetamap.stream.hexadirectional import HexSettings
 from thetamap.stream.map_null import SMOOTHING, MapNull, Products
-from thetamap.stream.pipeline import MEASURES, Analysis, Pipeline, default_tables
+from thetamap.stream.pipeline import Analysis, Pipeline, default_tables
 from thetamap.stream.protocol import Block, ProtocolSettings
 from thetamap.stream.stacc import StaccMap, StaccSettings, StaccTest, displacement_map, walking_samples
 from thetamap.stream.surrogates import NullSettings, Watch, signs, standard_score
@@ -39,11 +39,11 @@ def test_chunking_reading_and_restoring_change_no_result(seed):
     recording = changed(planted(seed, 130, map_share=0.2, hex_depth=0.5), seed % 2, with_gap)
     blocks = ProtocolSettings((Block("explore", seconds=20), Block("rest", seconds=5), Block("feedback")))
     settings = analysis(SignalSettings(protocol=blocks), half_life_s=30)
-    whole = summarise(recording, settings, kinds=MEASURES)
+    whole = summarise(recording, settings, kinds=None)
     assert (
         whole["blocks"][2]["stacc"]["z"] and whole["hex"]["published"]["z"] and whole["controls"]["eog"]["z"]
     )
-    assert summarise(recording, settings, seed, MEASURES, interrupt=0.01) == whole
+    assert summarise(recording, settings, seed, None, interrupt=0.01) == whole
 
 
 @pytest.mark.parametrize(("seed", "orientation"), [(0, 20), (1, 58), (2, 41)])
@@ -76,8 +76,9 @@ def test_with_nothing_planted_z_stays_near_zero(scenario, request):
     summaries = [summarise(NULLS[scenario](seed, 150)) for seed in range(12)]
     for measure in ("stacc", "hex"):
         z = np.array([summary[measure]["z"] for summary in summaries], float)
-        assert abs(z.mean()) < 0.9 and 0.4 < z.std() < 1.6
-        assert sum(summary[measure]["p"] <= 0.05 for summary in summaries) <= 3
+        z = z[np.isfinite(z)]  # a short stretch of a real track can hold too little walking
+        assert len(z) >= 10 and abs(z.mean()) < 0.9 and 0.4 < z.std() < 1.6
+        assert sum((summary[measure]["p"] or 1) <= 0.05 for summary in summaries) <= 3
 
 
 def test_an_offset_that_comes_with_walking_is_no_map():

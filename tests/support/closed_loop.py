@@ -10,20 +10,22 @@ from thetamap.sim.learner import Learner
 from thetamap.stream.chunks import ClockOffset, Opened, Samples
 from thetamap.stream.feedback import FIELDS, Donor, Shaper
 from thetamap.stream.pipeline import Pipeline
-from thetamap.stream.stacc import StaccTest
+from thetamap.stream.stacc import StaccMap, StaccTest
 from thetamap.study.results import build_summary
 
 from support.feeding import ROLES
 from support.scenarios import NOTHING
 
-TRAINING = read_launch_file(Path("training"))
+TRAINING = read_launch_file(Path("training")) | {
+    "stacc": {"map": {"cell_m": 0.05}, "null": {"surrogates": 99}}
+}
 
 
 def learner(seed):
     return Learner(replace(NOTHING, seed=seed, map_share=0.1))
 
 
-def close_the_loop(participant, settings, seconds, donor=None, step_s=2.0, kinds=(StaccTest,)):
+def close_the_loop(participant, settings, seconds, donor=None, step_s=2.0, kinds=(StaccTest, StaccMap)):
     """Returns the summary, and the feedback that was sent, by field."""
     launch = parse_launch(settings)
     pipeline, rows = Pipeline(launch.analysis, list(kinds)), []
@@ -35,8 +37,7 @@ def close_the_loop(participant, settings, seconds, donor=None, step_s=2.0, kinds
         eeg, motion, _ = participant.step(step_s)
         pipeline.push(Samples(0, *eeg))
         feedback = shaper.push(pipeline.push(Samples(1, *motion)), donor)
-        for measure in pipeline.measures:
-            shaper.update(measure.read())
+        shaper.update(pipeline.measures[0].read())
         rows.append(np.column_stack((feedback.t, feedback.sent)))
         if isinstance(participant, Learner) and feedback.sent[-1, 1]:
             participant.see(feedback.sent[-1, 0])
@@ -46,12 +47,12 @@ def close_the_loop(participant, settings, seconds, donor=None, step_s=2.0, kinds
 
 
 def true_and_yoked(seed):
-    """The same participant under its own feedback and under another's: the two test blocks and final skills."""
+    """The same participant under its own feedback and under another's: each test block's strength, and the skill."""
     _, shown = close_the_loop(learner(seed + 1000), TRAINING, 600)
     donor = Donor(shown["t"], shown["level"], shown["block"].astype(int))
     outcome = []
     for arm in ({}, {"kind": "yoked", "recording": "donor"}):
         participant = learner(seed)
         summary, _ = close_the_loop(participant, TRAINING | {"arm": arm}, 780, donor)
-        outcome.append((summary["blocks"][1]["stacc"]["z"], participant.skill))
+        outcome.append((summary["blocks"][1]["stacc"]["strength"], participant.skill))
     return outcome
