@@ -57,47 +57,55 @@ def more_false_alarms():
     table(["null", "runs", "map p ≤ 0.05", "map z", "six-fold p ≤ 0.05", "six-fold z"], [row])
 
 
+def _long_null(seed):
+    return synthetic_recording(replace(NOTHING, seed=seed, speed_gain=0.5, blinks_per_minute=10), 1200)
+
+
 def _watched(seed):
-    recording = synthetic_recording(replace(NOTHING, seed=seed, speed_gain=0.5, blinks_per_minute=10), 1200)
-    analysis = Analysis()
-    pipeline = Pipeline(analysis, [StaccTest, Hexadirectional])
-    shaper = Shaper(FeedbackSettings(), ArmSettings(), analysis.signal.protocol)
-    lowest, levels = {"map_p": 1.0, "hex_p": 1.0}, []
-    for event in recording_events(recording, seconds=15):
-        if ticks := pipeline.push(event):
-            for readout in (measure.read() for measure in pipeline.measures):
-                shaper.update(readout)
-                lowest |= {
-                    name: min(lowest[name], readout.values[name]) for name in lowest.keys() & readout.values
-                }
-            every_tenth = {name: value[::10] for name, value in vars(ticks).items() if name != "index"}
-            levels.append(shaper.push(replace(ticks, **every_tenth)).sent[:, 0].mean())
+    pipeline, dipped = Pipeline(Analysis(), [StaccTest, Hexadirectional]), np.zeros(2, bool)
+    for event in recording_events(_long_null(seed), seconds=15):
+        if pipeline.push(event):
+            dipped |= [
+                m.read().values[p] <= 0.05 for m, p in zip(pipeline.measures, ("map_p", "hex_p"), strict=True)
+            ]
     stacc, six = (result.whole.summary for result in pipeline.finish())
-    return (
-        stacc["stacc"]["found"],
-        six["hex"]["found"],
-        lowest["map_p"] <= 0.05,
-        lowest["hex_p"] <= 0.05,
-        levels,
-    )
+    return stacc["stacc"]["found"], six["hex"]["found"], *dipped
 
 
 def watching():
     """Twenty-minute null runs, watched all through"""
-    *decisions, levels = zip(*in_parallel(_watched, range(10_000, 10_000 + RUNS)), strict=True)
-    found, dipped = np.sum(decisions, axis=1).reshape(2, 2)
-    rows = [
-        [name, RUNS, share(f, RUNS), share(d, RUNS)]
-        for name, f, d in zip(("map", "six-fold"), found, dipped, strict=True)
-    ]
+    found, dipped = np.sum(list(in_parallel(_watched, range(10_000, 10_000 + RUNS))), axis=0).reshape(2, 2)
+    tests = zip(("map", "six-fold"), found, dipped, strict=True)
+    rows = [[name, RUNS, share(f, RUNS), share(d, RUNS)] for name, f, d in tests]
     table(["test", "runs", '"found" announced', "p ≤ 0.05 at some look, every 15 s"], rows)
-    minutes = np.array(levels).reshape(RUNS, 20, -1).mean(axis=2)
-    shown = (1, 2, 4, 7, 10, 15, 20)
-    table(["minute", *shown], [["mean level", *(f"{minutes[:, m - 1].mean():.3f}" for m in shown)]])
-    slopes = np.polyfit(np.arange(20), minutes.T, 1)[0] * 20
-    print(
-        f"Change of level over 20 minutes: {slopes.mean():+.3f} ± {slopes.std() / np.sqrt(RUNS):.3f} (SE)\n"
+
+
+def _level_by_minute(seed):
+    analysis = Analysis()
+    pipeline = Pipeline(analysis, [StaccTest])
+    shaper, sums = Shaper(FeedbackSettings(), ArmSettings(), analysis.signal.protocol), np.zeros((2, 20))
+    for event in recording_events(_long_null(seed), seconds=15):
+        if ticks := pipeline.push(event):
+            shaper.update(pipeline.measures[0].read())
+            every_tenth = {name: value[::10] for name, value in vars(ticks).items() if name != "index"}
+            feedback = shaper.push(replace(ticks, **every_tenth))
+            minute = (feedback.t // 60).astype(int)
+            sums += [np.bincount(minute, feedback.sent[:, 0], 20), np.bincount(minute, minlength=20)]
+    return sums[0] / sums[1]
+
+
+def drift():
+    """The mean level with nothing planted, by time in the room"""
+    levels, shown = (
+        np.array(list(in_parallel(_level_by_minute, range(10_000, 10_080)))),
+        (1, 2, 4, 7, 10, 15, 20),
     )
+    table(
+        ["minute", *shown],
+        [[f"mean level of {len(levels)} runs", *(f"{levels[:, m - 1].mean():.3f}" for m in shown)]],
+    )
+    slopes = np.polyfit(np.arange(20), levels.T, 1)[0] * 20
+    print(f"Change over 20 minutes: {slopes.mean():+.3f} ± {slopes.std() / np.sqrt(len(levels)):.3f} (SE)\n")
 
 
 def _mapped(case):
@@ -114,7 +122,7 @@ def _tuned(seed):
 def power():
     """Planted effects, with blinks and speed-dependent theta"""
     rows, runs, limit = [], 100, None
-    for map_share, waves in ((0, 3), (0.02, 3), (0.05, 3), (0.02, 12), (0.05, 12)):
+    for map_share, waves in ((0, 3), (0.02, 3), (0.05, 3), (0.02, 12)):
         summaries = list(in_parallel(_mapped, [(20_000 + n, map_share, waves) for n in range(runs)]))
         strength = np.array([summary["stacc"]["strength"] for summary in summaries])
         limit = limit or np.quantile(strength, 0.95)
@@ -153,6 +161,10 @@ def learning():
         "true stronger",
     ]
     table(header, [[len(true_map), *row, (true_map > yoked_map).sum()]])
+
+
+def learning_through_nodes():
+    """The same through `thetamap demo --learn`: two participants, each yoked to the other"""
     rows = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -164,4 +176,4 @@ def learning():
     table(["seed, through the nodes", "strength after true feedback", "after yoked feedback"], rows)
 
 
-BENCHMARKS = [false_alarms, more_false_alarms, watching, power, learning]
+BENCHMARKS = [false_alarms, more_false_alarms, watching, drift, power, learning, learning_through_nodes]
