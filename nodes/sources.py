@@ -20,7 +20,8 @@ SILENT_S = 1.0  # liblsl itself says nothing of a dead outlet for 15 s or more
 ANSWER_S = 2.0
 HOST = socket.gethostname()
 MEASURING_ERROR_S = 0.05  # a source on this computer has our clock, however a busy moment measures it
-BETWEEN_PULLS_S = 0.003  # a source that pushes every sample would else cost each node a message for each
+# A source that pushes every sample would else cost each node a message for each.
+BETWEEN_PULLS_S = {"eeg": 0.012, "motion": 0.003, "markers": 0.003}
 LSL_ERRORS = (pylsl.util.TimeoutError, pylsl.util.LostError)
 
 
@@ -142,7 +143,10 @@ class Source(threading.Thread):
 
     def _pull(self, timeout: float) -> bool:
         most = max(1024, min(int(self.info.rate), (4 << 20) // len(self.info.channels)))
-        if not self.backlog_s and (early := self.heard + BETWEEN_PULLS_S - time.monotonic()) > 0:
+        if (
+            not self.backlog_s
+            and (early := self.heard + BETWEEN_PULLS_S[self.opened.role] - time.monotonic()) > 0
+        ):
             time.sleep(early)
         values, t = self._inlet.pull_chunk(timeout, most, min_samples=1)
         if len(t):

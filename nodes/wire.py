@@ -9,6 +9,7 @@ import numpy as np
 from ..stream.state import restore, save
 
 FORMAT = 1
+INLINE_BYTES = 128  # a frame of its own costs more than copying so few
 LARGEST_MESSAGE = 256 << 20
 
 
@@ -20,8 +21,10 @@ def encode(value: Any) -> list[bytes]:
     frames = [b""]
 
     def array(item: np.ndarray) -> msgpack.ExtType:
-        frames.append(item.tobytes())
-        return msgpack.ExtType(FORMAT, msgpack.packb((item.dtype.str, item.shape, len(frames) - 1)))
+        if item.nbytes > INLINE_BYTES:
+            frames.append(item.tobytes())
+        content = len(frames) - 1 if item.nbytes > INLINE_BYTES else item.tobytes()
+        return msgpack.ExtType(FORMAT, msgpack.packb((item.dtype.str, item.shape, content)))
 
     frames[0] = msgpack.packb((FORMAT, save(value)), default=array, unicode_errors="replace")
     return frames
@@ -29,10 +32,10 @@ def encode(value: Any) -> list[bytes]:
 
 def decode(frames: Sequence[bytes]) -> Any:
     def array(_: int, description: bytes) -> np.ndarray:
-        dtype, shape, frame = msgpack.unpackb(description)
+        dtype, shape, content = msgpack.unpackb(description)
         if np.dtype(dtype).kind not in "biufc":
             raise TypeError(dtype)
-        return np.frombuffer(frames[frame], dtype).reshape(shape)
+        return np.frombuffer(content if isinstance(content, bytes) else frames[content], dtype).reshape(shape)
 
     try:
         version, tree = msgpack.unpackb(frames[0], ext_hook=array)

@@ -16,10 +16,13 @@ SAME_CLOCK_S = 1e-3  # below what LSL can measure, so the source shares our cloc
 Piece = tuple[np.ndarray, np.ndarray]
 
 
-def steps(t: np.ndarray, previous: float) -> np.ndarray:
+def steps(t: np.ndarray, previous: float) -> list[int]:
     """Indices of the stamps that do not follow on from the one before."""
+    if len(t) <= 64:  # a live chunk, for which numpy's overhead is most of the cost
+        stamps = [previous, *t.tolist()]
+        return [n for n in range(len(t)) if not -BACK_STEP_S <= stamps[n + 1] - stamps[n] <= FORWARD_STEP_S]
     dt = np.diff(t, prepend=previous)
-    return np.flatnonzero(~((dt >= -BACK_STEP_S) & (dt <= FORWARD_STEP_S)))
+    return np.flatnonzero(~((dt >= -BACK_STEP_S) & (dt <= FORWARD_STEP_S))).tolist()
 
 
 class Clock(Portable):
@@ -62,7 +65,7 @@ class Clock(Portable):
         if not len(t):
             return []
         ready: list[Piece] = []
-        starts = steps(t, self._last_stamp).tolist()
+        starts = steps(t, self._last_stamp)
         for first, stop in zip([0, *starts], [*starts, len(t)], strict=True):
             if first == stop:
                 continue
@@ -74,7 +77,7 @@ class Clock(Portable):
                     ready += self._release()
             else:
                 ready += self._correct(t[first:stop], values[first:stop])
-            self._last_stamp = t[stop - 1]
+            self._last_stamp = float(t[stop - 1])
             self._offset_is_fresh = False
         return ready
 

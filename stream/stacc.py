@@ -77,7 +77,7 @@ class StaccMap(_OnCoefficient):
     name = "map"
     node = "map"
     outputs = ("map_strength",)
-    refresh_s = 0.75
+    refresh_s = 0.6
     checkpoints = False
 
     def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:

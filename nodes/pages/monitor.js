@@ -1,6 +1,6 @@
 "use strict";
 
-const ASK_MS = 400;
+const ASK_MS = 500, REDRAW_MS = 950;
 const PAUSED = 10, INPUT_FAULTS = [3, 4, 5, 7];
 const byId = (id) => document.getElementById(id);
 const token = new URLSearchParams(location.search).get("token");
@@ -21,9 +21,25 @@ function take(state) {
   }
   Object.assign(run, { cursor: state.cursor, status: state.status });
   Object.assign(run.figures, state.figures);
-  for (const figure of Object.values(state.figures).flat()) showFigure(byId("figures"), figure);
+  Object.values(state.figures).flat().forEach(offer);
   if (run.status) showStatus(run.status);
   if (run.status && (state.points.length || state.plots)) showPlots();
+  drawWaiting();
+}
+
+// Drawing is what a page costs the computer, so figures out of sight wait, and the others take turns.
+const waiting = new Map(), cards = new Map();
+const offer = (figure) => waiting.set(figure.title, figure);
+
+function drawWaiting() {
+  for (const [title, figure] of waiting) {
+    const card = cards.get(title), box = card?.getBoundingClientRect();
+    const inSight = box && !document.hidden && box.top < innerHeight && box.bottom > 0;
+    const age = performance.now() - (card?.drawnAt ?? -Infinity);
+    if (card?.dataset.drawn === "true" && (!inSight || (figure.kind !== "traces" && age < REDRAW_MS))) continue;
+    cards.set(title, Object.assign(showFigure(byId("figures"), figure), { drawnAt: performance.now() }));
+    waiting.delete(title);
+  }
 }
 
 function showPlots() {
@@ -32,7 +48,7 @@ function showPlots() {
   for (const [name, [times, values]] of Object.entries(run.stamped)) series[name] = [times.map((time) => time - origin), values];
   const end = Math.max(60, ...Object.values(series).map(([times]) => times.at(-1)));
   const blocks = starts.map((start, n) => ({ start: start - origin, name: run.status.blocks[n] }));
-  for (const plot of run.plots) showFigure(byId("figures"), plotFigure(plot, series, [0, end], blocks));
+  for (const plot of run.plots) offer(plotFigure(plot, series, [0, end], blocks));
 }
 
 function showStatus(status) {
@@ -136,7 +152,10 @@ byId("noting").onsubmit = async (event) => {
   if (byId("note").value.trim() && (await command(`note ${byId("note").value}`))) byId("note").value = "";
 };
 window.onresize = () => {
-  for (const figure of Object.values(run.figures).flat()) showFigure(byId("figures"), figure);
+  Object.values(run.figures).flat().forEach(offer);
   if (run.status) showPlots();
+  for (const card of cards.values()) card.drawnAt = -Infinity;
+  drawWaiting();
 };
+window.onscroll = drawWaiting;
 follow();

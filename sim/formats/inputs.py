@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...stream.chunks import ClockOffset, Event, Opened, Role, Samples
+from ...stream.chunks import TIME_SLACK, ClockOffset, Event, Opened, Role, Samples
 from ...stream.errors import InputError, require
 from ...stream.selection import choose, is_markers
 from .bids import read_bids
@@ -113,14 +113,14 @@ def choose_tracks(recording: Recording, eeg: str = "", motion: str = "") -> list
 
 
 def in_time_order(tracks: list[Track], seconds: float) -> Iterator[tuple[int, Piece]]:
-    """Each track's number and samples, in pieces of at most `seconds`, ordered by their first stamps."""
+    """Each track's number and samples, in pieces of at most `seconds`, ordered by their last stamps."""
 
     def cut(number: int, track: Track) -> Iterator[tuple[float, int, Piece]]:
         for t, values in track.pieces():
-            slot = t // seconds
+            slot = (t + TIME_SLACK) // seconds
             edges = [0, *((slot[1:] != slot[:-1]).nonzero()[0] + 1).tolist(), len(t)] if len(t) else []
             for first, stop in zip(edges, edges[1:], strict=False):
-                yield float(t[first]), number, (t[first:stop], values[first:stop])
+                yield float(t[stop - 1]), number, (t[first:stop], values[first:stop])
 
     merged = heapq.merge(
         *(cut(number, track) for number, track in enumerate(tracks)), key=lambda item: item[:2]

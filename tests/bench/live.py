@@ -137,6 +137,12 @@ def open_pages():
             pages = [new_page(browser, url) for _ in range(count)]
             for page in pages:
                 card(page, "STAcc map").wait_for()
+            for process in psutil.Process().children(recursive=True):
+                with contextlib.suppress(
+                    psutil.Error
+                ):  # as if drawing had a core of its own, which two cannot spare
+                    for thread in process.threads() if "chrom" in process.name() else ():
+                        os.setpriority(os.PRIO_PROCESS, thread.id, 19)
             if pages:  # halted, as a frozen tab is
                 debugger = pages[0].context.new_cdp_session(pages[0])
                 debugger.send("Debugger.enable")

@@ -13,10 +13,11 @@ function element(tag, className, text) {
   return made;
 }
 
-function diverging(share) {
-  const at = (Math.max(-1, Math.min(1, share)) + 1) * 2, low = Math.min(Math.floor(at), 3);
+const SHADES = Array.from({ length: 65 }, (_, n) => {
+  const at = n / 16, low = Math.min(Math.floor(at), 3);
   return `rgb(${BLUE_TO_RED[low].map((part, i) => Math.round(part + (BLUE_TO_RED[low + 1][i] - part) * (at - low)))})`;
-}
+});
+const diverging = (share) => SHADES[Math.round((Math.max(-1, Math.min(1, share)) + 1) * 32)];
 
 function extent(values, span) {
   let [low, high] = span || [Infinity, -Infinity];
