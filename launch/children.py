@@ -20,8 +20,9 @@ class Children:
 
     def spawn(self, name: str) -> None:
         self.kill(name)
-        # In a group of its own, a node does not get the terminal's Ctrl-C.
-        apart: dict[str, Any] = {"start_new_session": True}
+        # In a group of its own, a node does not get the terminal's Ctrl-C. In a session of its own, Linux would
+        # ignore its niceness.
+        apart: dict[str, Any] = {"process_group": 0}
         if sys.platform == "win32":
             apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
         with self._log.open("ab") as log:

@@ -124,6 +124,16 @@ def recovery():
     print(f"The summary equals that of analyze: {same}\n")
 
 
+def _give_way(name):
+    """As if the browser had a core of its own, which two cannot spare."""
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error, OSError):
+            if name in process.name():
+                for thread in process.threads():
+                    os.sched_setscheduler(thread.id, os.SCHED_IDLE, os.sched_param(0))
+                Path(f"/proc/{process.pid}/autogroup").write_text("19")
+
+
 def open_pages():
     """Feedback latency with no page open and with five, one of them stalled, in alternating 15 s spells"""
     delays = {0: [], 5: []}
@@ -137,12 +147,7 @@ def open_pages():
             pages = [new_page(browser, url) for _ in range(count)]
             for page in pages:
                 card(page, "STAcc map").wait_for()
-            for process in psutil.Process().children(recursive=True):
-                with contextlib.suppress(
-                    psutil.Error
-                ):  # as if drawing had a core of its own, which two cannot spare
-                    for thread in process.threads() if "chrom" in process.name() else ():
-                        os.setpriority(os.PRIO_PROCESS, thread.id, 19)
+            _give_way("chrom")
             if pages:  # halted, as a frozen tab is
                 debugger = pages[0].context.new_cdp_session(pages[0])
                 debugger.send("Debugger.enable")
