@@ -4,7 +4,6 @@ import contextlib
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import typer
 from ..stream.errors import InputError, RunFailed, require
 from . import options as o
 from .calibrate import calibrate
+from .study import study
 
 MENDS = ("motion.units", "motion.up_axis", "motion.handedness")
 
@@ -107,7 +107,7 @@ def replay(
 ) -> None:
     """Play a recording as LSL streams."""
     from ..sim.replay import Replay
-    from .view import say
+    from .view import progress, say
 
     opened = o.source(locals()).open()
     playing = Replay(opened, speed)
@@ -117,7 +117,7 @@ def replay(
         if not no_wait:
             say("Waiting for a program to read them, such as `thetamap run`.")
             playing.player.wait_for_consumers()
-        with _progress("Replaying") as advance:
+        with progress("Replaying") as advance:
             playing.play(lambda seconds: advance(seconds / (playing.seconds or 1)))
 
 
@@ -130,18 +130,31 @@ def simulate(
     orientation: o.Orientation = 20.0,
     blinks: o.Blinks = 10.0,
     plant: o.Plant = "",
-    channels: o.Channels = 72,
-    rate: o.Rate = 1024.0,
+    channels: o.CohortChannels = None,
+    rate: o.CohortRate = None,
     seed: o.Seed = 0,
+    cohort: o.CohortSize = None,
+    blocks: o.Blocks = 2,
+    days: o.Days = 1,
+    no_effects: o.NoEffects = False,
 ) -> None:
-    """Write a synthetic recording, with its planted truth beside it."""
+    """Write a synthetic recording or cohort, with its planted truth beside it."""
+    given = dict(locals())
     from ..sim.simulate import simulate, truth_path
-    from .view import say
+    from .view import progress, say
 
-    truth = o.truth(locals())
-    with _progress("Simulating") as advance:
-        simulate(out, truth, duration, advance)
-    say(f"Wrote {out} and {truth_path(out)}")
+    if cohort is None:
+        nothing = {"map_share": 0.0, "hex_depth": 0.0} if no_effects else {}
+        with progress("Simulating") as advance:
+            simulate(out, o.truth(given | nothing), duration, advance)
+        say(f"Wrote {out} and {truth_path(out)}")
+        return
+    from ..sim.cohort import USUAL, Design, simulate_cohort
+
+    design = Design(cohort, blocks, days, duration, not no_effects, o.truth(given, USUAL))
+    with progress("Simulating") as advance:
+        table = simulate_cohort(out, design, advance)
+    say(f"Wrote {cohort} synthetic people. Next: thetamap study {table} --out DIR")
 
 
 @app.command()
@@ -170,11 +183,12 @@ def analyze(
     from ..study.analyze import analyze
     from ..study.report import write_report
     from ..study.results import check_folder, prepare_folder, write_results
+    from .view import progress
 
     check_folder(out)
     opened, launch = o.recording_and_launch(locals(), {"controls.sweep": sweep or None})
     prepare_folder(out)
-    with _progress("Analysing") as advance:
+    with progress("Analysing") as advance:
         outcome = analyze(opened, launch.analysis, advance, over_time=True)
     write_results(out, outcome)
     write_report(out, outcome, opened, launch.analysis, launch.resolved(), unblind)
@@ -256,6 +270,7 @@ def export(
 
 
 app.command()(calibrate)
+app.command()(study)
 
 
 @app.command()
@@ -271,10 +286,10 @@ def power(
     """Estimate the chance of detecting effects of these sizes in this time."""
     from ..study.power import estimate_power
     from .settings import for_synthetic, load_launch
-    from .view import say
+    from .view import progress, say
 
     truth, analysis = o.truth(locals()), for_synthetic(load_launch(config)).analysis
-    with _progress("Simulating") as advance:
+    with progress("Simulating") as advance:
         chances = estimate_power(truth, duration, runs, analysis, advance)
     say(f"Synthetic runs with p <= 0.05 after {duration:g} s in the room:")
     say(f"  a map that sets {map_share:.1%} of the variance: {chances['stacc']}")
@@ -332,17 +347,6 @@ def _report(summary: dict[str, Any] | None, out: Path, blind: bool = False) -> N
         say("No data came, so nothing was recorded.")
     else:
         say_summary(summary, out, blind)
-
-
-@contextlib.contextmanager
-def _progress(label: str) -> Iterator[Callable[[float], None]]:
-    from rich.progress import Progress
-
-    from .view import console
-
-    with Progress(console=console, transient=True, refresh_per_second=4) as bar:
-        task = bar.add_task(label, total=1.0)
-        yield lambda share: bar.update(task, completed=share)
 
 
 def main() -> None:

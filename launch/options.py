@@ -1,6 +1,7 @@
 """The flags that several commands share, and what they turn into."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -63,7 +64,7 @@ NoBrowser = Annotated[bool, Option("--no-browser", help="Do not open a browser."
 NoWait = Annotated[bool, Option("--no-wait", help="Start at once, without waiting for a reader.")]
 Speed = Annotated[float, Option(metavar="X", help="Times real time.")]
 
-XdfOut = Annotated[Path, Option(metavar="FILE.xdf", help="The recording to write.")]
+XdfOut = Annotated[Path, Option(metavar="FILE.xdf", help="The recording to write; with --cohort, a folder.")]
 Duration = Annotated[float, Option(metavar="S", help="Seconds in the room.")]
 DemoDuration = Annotated[float, Option(metavar="S", help="Seconds in the room; 0 is until Ctrl-C.")]
 MapShare = Annotated[
@@ -74,6 +75,16 @@ Orientation = Annotated[float, Option(metavar="DEG", help="Of the six-fold effec
 Blinks = Annotated[float, Option(help="Blinks a minute.")]
 Channels = Annotated[int, Option(help="The number of EEG channels.")]
 Rate = Annotated[float, Option(metavar="HZ", help="The EEG's sampling rate.")]
+CohortChannels = Annotated[
+    int | None, Option(help="The number of EEG channels.  [default: 72; in a cohort 28]")
+]
+CohortRate = Annotated[
+    float | None, Option(metavar="HZ", help="The EEG's rate.  [default: 1024; in a cohort 256]")
+]
+CohortSize = Annotated[int | None, Option(metavar="N", help="Write a cohort of so many people, for `study`.")]
+Blocks = Annotated[int, Option(help="In a cohort, each person's recordings on each day.")]
+Days = Annotated[int, Option(help="In a cohort, the number of days.")]
+NoEffects = Annotated[bool, Option("--no-effects", help="Plant nothing.")]
 Seed = Annotated[int, Option(help="Another seed gives another participant.")]
 Learn = Annotated[
     bool, Option("--learn", help="The participant learns from the feedback, to rehearse a protocol.")
@@ -97,13 +108,14 @@ HostAddress = Annotated[
 ]
 
 
-def truth(given: Mapping[str, Any]) -> "Truth":
+def truth(given: Mapping[str, Any], usual: "Truth | None" = None) -> "Truth":
     from ..sim.participant import Truth
 
     fields = {"orientation": "orientation_deg", "blinks": "blinks_per_minute", "rate": "eeg_rate"}
     names = ("seed", "map_share", "hex_depth", "channels", *fields)
     plant = tuple(name.strip() for name in given.get("plant", "").split(",") if name.strip())
-    return Truth(plant=plant, **{fields.get(name, name): given[name] for name in names if name in given})
+    chosen = {fields.get(name, name): given[name] for name in names if given.get(name) is not None}
+    return replace(usual or Truth(), plant=plant, **chosen)
 
 
 def signal_flags(given: Mapping[str, Any]) -> dict[str, Any]:

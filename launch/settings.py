@@ -20,6 +20,7 @@ from ..stream.errors import InputError, listing, nearest, require
 from ..stream.features import SignalSettings
 from ..stream.feedback import FROM_TICKS, ArmSettings, FeedbackSettings
 from ..stream.pipeline import MEASURES, Analysis
+from ..study.cohort.settings import StudySettings
 
 FORMAT = 1
 FILE_KEYS = ("recording", "file")  # and every key that ends in _file
@@ -49,6 +50,7 @@ TABLES: dict[str, type] = {
     **SIGNAL_TABLES,
     **{kind.table: kind.Settings for kind in MEASURES},
     **{"feedback": FeedbackSettings, "arm": ArmSettings, "outputs": Outputs, "run": RunSettings},
+    "study": StudySettings,
 }
 
 

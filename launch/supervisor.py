@@ -12,7 +12,7 @@ import zmq
 
 from ..nodes.network import Network
 from ..nodes.spec import Spec
-from ..nodes.wire import Malformed, decode, encode
+from ..sim.formats.wire import Malformed, decode, encode
 from ..stream.errors import InputError, RunFailed, listing, nearest, require
 from ..stream.protocol import COMMAND_PREFIX, parse_command
 from .children import Children

@@ -4,11 +4,13 @@ import contextlib
 import math
 import threading
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.live import Live
+from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 from ..nodes.alarms import alarms
@@ -28,6 +30,36 @@ def say(text: str, style: str = "") -> None:
 
 def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+@contextlib.contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar, which is given the share done."""
+    with Progress(console=console, transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+@contextlib.contextmanager
+def stages() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar for each stage, which is given its steps done and their number. A log gets a line for each tenth."""
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, refresh_per_second=4, disable=not console.is_terminal) as bar:
+        tasks: dict[str, Any] = {}
+
+        def advance(stage: str, done: int, total: int) -> None:
+            is_new = stage not in tasks
+            if is_new:
+                tasks[stage] = bar.add_task(stage, total=total, completed=done)
+            bar.update(tasks[stage], completed=done)
+            if (
+                not console.is_terminal
+                and total
+                and (is_new or 10 * done // total > 10 * (done - 1) // total)
+            ):
+                say(f"{stage}: {done:,} of {total:,}")
+
+        yield advance
 
 
 def number(value: float | None, pattern: str) -> str:

@@ -13,8 +13,8 @@ from typing import Any
 
 import zmq
 
+from ..sim.formats.wire import Malformed, decode, encode
 from .network import Network
-from .wire import Malformed, decode, encode
 
 LOG_S = 120.0
 LOG_BYTES = 256 << 20

@@ -6,9 +6,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-import msgpack
-
-from .wire import decode, encode
+from ..sim.formats.wire import packed, unpacked
 
 FOLDER = ".checkpoints"
 
@@ -22,20 +20,20 @@ class Checkpoint:
 
     def save(self, state: Any) -> None:
         if not self._writer.is_alive():
-            self._writer = threading.Thread(target=self._write, args=(encode(state),), daemon=True)
+            self._writer = threading.Thread(target=self._write, args=(packed(state),), daemon=True)
             self._writer.start()
 
     def load(self) -> Any:
         try:
-            return decode(msgpack.unpackb(self._path.read_bytes()))
+            return unpacked(self._path.read_bytes())
         except (OSError, ValueError):
             return None
 
-    def _write(self, frames: list[bytes]) -> None:
+    def _write(self, data: bytes) -> None:
         with contextlib.suppress(OSError):
             draft = self._path.with_suffix(".part")
             with draft.open("wb") as file:
-                file.write(msgpack.packb(frames))
+                file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self._path)

@@ -9,11 +9,11 @@ from typing import Any, ClassVar
 
 import zmq
 
+from ..sim.formats.wire import Malformed, decode, encode
 from .bus import LOG_S, Message, Publisher, Subscriber
 from .checkpoint import Checkpoint
 from .network import Network
 from .spec import Spec
-from .wire import Malformed, decode, encode
 
 BEAT_S = 0.25
 TURN_S = 0.02

@@ -66,6 +66,7 @@ class Truth:
     eeg_rate: float = 1024.0
     motion_rate: float = 120.0
     plant: tuple[str, ...] = ()  # further effects, by name
+    names: tuple[str, ...] = ()  # in place of the usual labels; Pz and the mastoids must come first
 
     def __post_init__(self) -> None:
         require(self.seed >= 0, "The seed cannot be negative.")
@@ -78,7 +79,8 @@ class Truth:
 
     @property
     def labels(self) -> list[str]:
-        return [*LABELS, *(f"E{n + 1}" for n in range(len(LABELS), self.channels))][: self.channels]
+        names = self.names or LABELS
+        return [*names, *(f"E{n + 1}" for n in range(len(names), self.channels))][: self.channels]
 
     def streams(self, prefix: str = "Synthetic") -> list[StreamInfo]:
         """EEG, motion and markers."""

@@ -25,15 +25,19 @@ def simulate(
     require(0 < seconds <= 86_400, "The duration must lie between 0 and 86,400 seconds.")
     for taken in (path, truth_path(path)):
         require(not taken.exists(), f"{taken} exists already. Choose another name: nothing is overwritten.")
-    participant = Participant(truth)
+    write_participant(path, Participant(truth), seconds, progress)
 
+
+def write_participant(
+    path: Path, participant: Participant, seconds: float, progress: Callable[[float], None] = lambda _: None
+) -> None:
     def steps() -> Iterable[list[Piece]]:
         while participant.time < seconds:
             yield participant.step(min(STEP_S, seconds - participant.time))
             progress(participant.time / seconds)
 
     try:
-        write_xdf(path, truth.streams(), steps())
+        write_xdf(path, participant.truth.streams(), steps())
     except KeyboardInterrupt:
         path.unlink(missing_ok=True)  # half a recording without its truth would only be in the way
         raise

@@ -11,7 +11,8 @@ HEAD_HEIGHT_M = 1.7
 class Walk:
     """Slightly curved legs with bell-shaped speed, and a pause at each object. It goes on for as long as asked."""
 
-    def __init__(self, seed: int, room_m: tuple[float, float] = ROOM_M) -> None:
+    def __init__(self, seed: int, room_m: tuple[float, float] = ROOM_M, pace: float = 1.0) -> None:
+        self._pace = pace
         self._random = np.random.default_rng([seed, 1])
         self._corner = np.array(room_m) / 2
         self.objects = self._place_objects()
@@ -47,7 +48,8 @@ class Walk:
         bend = (self._at + end) / 2 + self._random.normal(0, 0.1 * distance, 2)
         bend = np.clip(bend, -self._corner, self._corner)
         start = self._until + self._random.uniform(*PAUSE_S)
-        duration = max(2 * distance / self._random.uniform(0.85, 1.2), 2.0)  # the top speed is twice the mean
+        top_speed = self._pace * self._random.uniform(0.85, 1.2)  # twice the mean
+        duration = max(2 * distance / top_speed, 2.0)
         self._legs = np.vstack((self._legs, [start, duration, *self._at, *bend, *end]))
         self._at, self._until = end, start + duration
         self.arrivals.append((self._until, target))

@@ -208,7 +208,7 @@ def _probes(settings: ControlSettings, stacc: StaccSettings) -> dict[str, Probe]
         "eog": replace(main, channel="eog"),
         "neighbour": replace(main, channel="neighbour"),
         "beta": replace(main, hz=settings.beta_hz, follows_theta=False),
-        "power": Probe("band", stacc.hz / 1.5, high_hz=stacc.hz * 1.5),  # about what Haar passes
+        "power": stacc.power_probe,
     }
     return probes | {
         f"{hz} Hz": replace(main, kind="haar", hz=hz, follows_theta=False)

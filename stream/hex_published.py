@@ -1,7 +1,7 @@
 """The hexadirectional procedure of Chen and colleagues, which needs the whole recording before it can start."""
 
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -16,6 +16,15 @@ CONTROL_BANDS_HZ = ((2.0, 5.0), (12.0, 30.0), (30.0, 60.0))
 SHIFTS = 500
 PARTS = 6
 FEWEST_SAMPLES = 100  # in each half
+
+
+class FastSamples(NamedTuple):
+    """The fastest third of walking. Parts 2, 4 and 6 `fit`; `powers` holds `[band, sample]` by channel."""
+
+    cutoff: float
+    heading: np.ndarray
+    fits: np.ndarray
+    powers: dict[str, np.ndarray]
 
 
 class PublishedHex(Measure):
@@ -53,27 +62,28 @@ class PublishedHex(Measure):
         )
         self._samples.append(columns[:, frames.walking])
 
+    def fast_samples(self) -> FastSamples:
+        cutoff = float(np.quantile(self._samples[1], 2 / 3))
+        fast = self._samples.rows[:, self._samples[1] >= cutoff]
+        part = np.minimum(fast[0] / self._seconds * PARTS, PARTS - 1).astype(int)
+        names = ("main", *self._settings.channels)
+        powers = dict(zip(names, fast[3:].reshape(len(names), -1, len(part)), strict=True))
+        return FastSamples(cutoff, fast[2].astype(float), part % 2 == 1, powers)
+
     def summary(self) -> dict[str, Any]:
         if not len(self._samples):
             return {"hex": {"published": None}}
-        cutoff = float(np.quantile(self._samples[1], 2 / 3))
-        fast = self._samples.rows[:, self._samples[1] >= cutoff]
-        heading, part = (
-            fast[2].astype(float),
-            np.minimum(fast[0] / self._seconds * PARTS, PARTS - 1).astype(int),
-        )
-        test = _Test(heading, part % 2 == 1, self._settings.null.seed)  # counted from 1, parts 2, 4 and 6 fit
-        names = ("main", *self._settings.channels)
-        powers = dict(zip(names, fast[3:].reshape(len(names), -1, len(heading)), strict=True))
+        cutoff, heading, fits, powers = self.fast_samples()
+        test = HexTest(heading, fits, self._settings.null.seed)
         channels = {name: test.channel(bands) for name, bands in powers.items()}
-        pairs = itertools.permutations(names, 2)
+        pairs = itertools.permutations(powers, 2)
         return {
             "hex": {
                 "published": {
                     **channels.pop("main"),
                     "samples": len(heading),
                     "speed_cutoff": cutoff,
-                    "rayleigh": {"360": _rayleigh(heading), "60": _rayleigh(6 * heading)},
+                    "rayleigh": {"360": rayleigh(heading), "60": rayleigh(6 * heading)},
                     "channels": channels,
                     "cross": [
                         {"fit": a, "test": b, **test.run(powers[a][0], powers[b][0])} for a, b in pairs
@@ -83,7 +93,7 @@ class PublishedHex(Measure):
         }
 
 
-class _Test:
+class HexTest:
     def __init__(self, heading: np.ndarray, fits: np.ndarray, seed: int) -> None:
         self._heading, self._fits, self._seed = heading, fits, seed
 
@@ -147,7 +157,7 @@ def _regression_sums(
     return centred @ centred.T, products[:, shifts]
 
 
-def _rayleigh(angles: np.ndarray) -> dict[str, float]:
+def rayleigh(angles: np.ndarray) -> dict[str, float]:
     n, length = len(angles), float(abs(np.exp(1j * angles).sum()))
     return {
         "z": length**2 / n,

@@ -45,6 +45,11 @@ class StaccSettings(Portable):
     def probe(self) -> Probe:
         return Probe(self.wavelet, self.hz, average_s=self.average_s, follows_theta=True)
 
+    @property
+    def power_probe(self) -> Probe:
+        """About the band that Haar passes."""
+        return Probe("band", self.hz / 1.5, high_hz=self.hz * 1.5)
+
 
 def walking_samples(frames: Frames, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     used = frames.walking & np.isfinite(w)

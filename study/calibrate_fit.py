@@ -27,8 +27,8 @@ def need_pyriemann() -> Any:
         from pyriemann.spatialfilters import AJDC
     except ImportError:
         raise InputError(
-            'AJDC needs pyriemann. Install it with: pip install "thetamap[study]" (in a checkout, pip install -e '
-            '".[study]"). Or use --method ica or --method lcmv, which need nothing more.'
+            'AJDC needs pyriemann. In thetamap\'s folder, run: pip install ".[study]". Or use --method ica or '
+            "--method lcmv, which need nothing more."
         ) from None
     return AJDC
 
@@ -76,24 +76,28 @@ def ica(data: Data, rank: int, components: int | None) -> np.ndarray:
 
 def lcmv(data: Data, rank: int, components: int | None, info: Any, forward: Any) -> np.ndarray:
     """Beamformers at the strongest peaks of theta in the brain."""
-    x, count = data.centred, len(data.electrodes)
-    covariance = np.cov(_band(x, data.rate, LOW_PASS_HZ))
+    x = data.centred
+    weights = beamformers(np.cov(_band(x, data.rate, LOW_PASS_HZ)), x.shape[1], rank, info, forward)
+    power = ((weights @ np.cov(_band(x, data.rate, THETA_HZ))) * weights).sum(axis=1)
+    near = spatial.KDTree(forward["source_rr"]).query_ball_point(forward["source_rr"], LCMV_APART_M)
+    peaks = [n for n in np.argsort(-power) if power[n] >= power[near[n]].max()]
+    return weights[peaks[: components or LCMV_SOURCES]]
+
+
+def beamformers(covariance: np.ndarray, samples: int, rank: int, info: Any, forward: Any) -> np.ndarray:
+    """`weights[source, electrode]`, from the covariance of average-referenced microvolts."""
     with quietly():
-        each = mne.EvokedArray(np.eye(count), info).set_eeg_reference(projection=True)
+        each = mne.EvokedArray(np.eye(len(covariance)), info).set_eeg_reference(projection=True)
         beams = mne.beamformer.make_lcmv(
             each.info,
             forward,
-            mne.Covariance(1e-12 * covariance, info.ch_names, [], [], x.shape[1]),
+            mne.Covariance(1e-12 * covariance, info.ch_names, [], [], samples),
             reg=LCMV_LOADING,
             pick_ori=None if mne.forward.is_fixed_orient(forward) else "max-power",
             weight_norm="unit-noise-gain",
             rank={"eeg": rank},
         )
-        weights = mne.beamformer.apply_lcmv(each, beams).data
-    power = ((weights @ np.cov(_band(x, data.rate, THETA_HZ))) * weights).sum(axis=1)
-    near = spatial.KDTree(forward["source_rr"]).query_ball_point(forward["source_rr"], LCMV_APART_M)
-    peaks = [n for n in np.argsort(-power) if power[n] >= power[near[n]].max()]
-    return weights[peaks[: components or LCMV_SOURCES]]
+        return mne.beamformer.apply_lcmv(each, beams).data
 
 
 def blink_beam(data: Data, front: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import time
 from collections.abc import Iterator
 from html import escape
 from importlib.metadata import version
@@ -15,16 +14,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ..sim.formats import drawing
 from ..sim.formats.filters import filters_text
 from ..sim.head import GRID_M, quietly
 from ..stream.errors import InputError, require
 from .calibrate import Calibration, Component
+from .page import html_list, opening
 
 FILES = PAGE, FILTERS = "calibration.html", "filters.json"
 VIEWS = (("from above", 0, 1, "L", "R"), ("from the right", 1, 2, "back", "front"))
-STYLE = """.grid.wide { grid-template-columns: repeat(auto-fill, minmax(min(560px, 100%), 1fr)); }
-.card img { width: 100%; } .card.suggested { border: 2px solid var(--blue); } .report pre { columns: auto; }"""
 
 
 def check_folder(folder: Path) -> None:
@@ -73,17 +70,11 @@ def _model(result: Calibration) -> str:
 
 
 def _page(folder: Path, result: Calibration, source: str) -> Iterator[str]:
-    title, style = (
-        f"thetamap calibration: {escape(source)}",
-        (drawing.FOLDER / "style.css").read_text("utf-8"),
-    )
-    yield f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
-    yield f'<link rel="icon" href="data:,"><style>{style}{STYLE}</style></head><body class="report">'
-    yield f"<h1>{title}</h1><p>Made on {time.strftime('%Y-%m-%d at %H:%M')}.</p>"
+    yield opening(f"thetamap calibration: {source}")
     yield from (f"<p><b>{escape(line)}</b></p>" for line in result.findings())
-    yield "<ul>" + "".join(f"<li>{escape(notice)}</li>" for notice in result.data.notices) + "</ul>"
+    yield html_list(result.data.notices)
     yield "<p>These are suggestions: check them in the pictures. To follow them, put this in the launch file.</p>"
-    yield "<pre>" + escape("\n".join(launch_lines(folder, result))) + "</pre>"
+    yield '<pre class="lines">' + escape("\n".join(launch_lines(folder, result))) + "</pre>"
     yield (
         "<p>Each row shows a component's scalp map (nose up, red positive), its spectrum with theta shaded, and its "
         f"sLORETA image with a cross at the peak. Locations come from {escape(_model(result))}, in mm to the right, "

@@ -1,11 +1,7 @@
 """report.html: one file that needs nothing else, with the tables beside it."""
 
-import json
-import platform
-import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from html import escape
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +13,13 @@ from ..sim.formats.session import Session
 from ..stream.errors import InputError
 from ..stream.pipeline import Analysis
 from .methods_text import methods
+from .page import asset, closing_sections, html_list, html_table, opening, shown
 from .results import Outcome
 from .tables import events, write_tables
 
 Series = dict[str, tuple[np.ndarray, np.ndarray]]
 MOST_POINTS = 1500
 MOST_EVENTS = 200
-TOO_LONG_TO_PRINT = ("weights", "patterns")  # of spatial filters; the recording has them
 LIBRARIES = ("thetamap", "numpy", "scipy", "numba", "pylsl", "pyzmq", "mne")
 FROM_THE_LIVE_RUN = ("feedback", "latency", "loop")
 RESULTS = {
@@ -50,9 +46,8 @@ def write_report(
     unblind: bool = False,
 ) -> None:
     live = isinstance(recording, Session)
-    if isinstance(
-        recording, Session
-    ):  # feedback went out under the run's settings, whatever this analysis uses
+    # Feedback went out under the run's settings, whatever this analysis uses.
+    if isinstance(recording, Session):
         settings = settings | {
             name: recording.settings.get(name, settings[name]) for name in ("feedback", "arm", "outputs")
         }
@@ -88,16 +83,14 @@ def _page(
         f"Block {part['number']}: {part['name']}" if "number" in part else "The whole run"
         for part, _ in parts
     ]
-    yield f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>thetamap report: {escape(name)}</title>'
-    yield f'<link rel="icon" href="data:,"><style>{_asset("style.css")}</style></head><body class="report">'
-    yield f"<h1>thetamap report: {escape(name)}</h1><p>Made on {time.strftime('%Y-%m-%d at %H:%M')}.</p>"
+    yield opening(f"thetamap report: {name}")
     yield from (f'<p class="alarm">{escape(warning)}</p>' for warning in summary["warnings"])
     rows = (
-        [title, *(_shown(part.get(a, {}).get(b), form) for a, b, form in RESULTS.values())]
+        [title, *(shown(part.get(a, {}).get(b), form) for a, b, form in RESULTS.values())]
         for title, (part, _) in zip(titles, parts, strict=True)
     )
     yield html_table(["", *RESULTS], rows)
-    yield "<ul>" + "".join(f"<li>{escape(notice)}</li>" for notice in summary["notices"]) + "</ul>"
+    yield html_list(summary["notices"])
     yield from (
         f'<h2>{escape(title)}</h2><div class="grid" id="figures-{n}"></div>' for n, title in enumerate(titles)
     )
@@ -106,18 +99,13 @@ def _page(
     yield from (
         f"<p><b>{escape(item)}.</b> {escape(text)}</p>" for item, text in methods(settings, summary, live)
     )
-    versions = [
-        f"Python {platform.python_version()} on {platform.system()}",
-        *(f"{n} {version(n)}" for n in LIBRARIES),
-    ]
-    yield f"<h2>Versions</h2><p>{escape(', '.join(versions))}</p>"
-    yield f"<h2>Resolved settings</h2><pre>{escape(''.join(_settings_lines(settings)))}</pre>"
+    yield closing_sections(LIBRARIES, settings)
     data = [
         _drawn(part, [f for m in measures for f in m.figures], summary, analysis, series)
         for part, measures in parts
     ]
     yield f'<script id="data" type="application/json">{drawing.to_json(data)}</script>'
-    yield f"<script>{_asset('figures.js')}</script><script>{_asset('report.js')}</script></body></html>"
+    yield f"<script>{asset('figures.js')}</script><script>{asset('report.js')}</script></body></html>"
 
 
 def _drawn(
@@ -126,17 +114,17 @@ def _drawn(
     plots = drawing.all_plots(analysis)
     end = max((t[-1] for t, _ in series.values() if len(t) and np.isfinite(t[-1])), default=0.0)
     first, last = (part["start_s"], part["start_s"] + part["seconds"]) if "number" in part else (0.0, end)
-    shown = {}
+    drawn = {}
     for name in {name for plot in plots for name in (*plot.lines, *(plot.band or ()))} & series.keys():
         t, values = series[name]
         inside = np.flatnonzero((t >= first) & (t <= last + 1e-3))
         inside = inside[:: max(len(inside) // MOST_POINTS, 1)]
-        shown[name] = t[inside], values[inside]
+        drawn[name] = t[inside], values[inside]
     blocks = [{"start": b["start_s"], "name": b["name"]} for b in summary["blocks"] if "number" not in part]
     return {
         "figures": figures,
         "plots": plots,
-        "series": shown,
+        "series": drawn,
         "span": (first, max(last, first + 1)),
         "blocks": blocks,
     }
@@ -168,7 +156,7 @@ def _input_and_latency(summary: dict[str, Any], series: Series) -> Iterator[str]
     if happened := events(summary):
         yield html_table(
             ["time (s)", "lasting (s)", "event"],
-            ([_shown(t, ".1f"), _shown(s, ".1f"), text] for t, s, text in happened[:MOST_EVENTS]),
+            ([shown(t, ".1f"), shown(s, ".1f"), text] for t, s, text in happened[:MOST_EVENTS]),
         )
         yield "<p>events.csv has the rest.</p>" * (len(happened) > MOST_EVENTS)
     yield "<h2>Latency</h2>"
@@ -188,38 +176,3 @@ def _input_and_latency(summary: dict[str, Any], series: Series) -> Iterator[str]
         )
         rows.append([label, *figures])
     yield html_table(["", "median (ms)", "maximum (ms)"], rows)
-
-
-def html_table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
-    def line(cells: Iterable[Any], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
-
-    return f"<table>{line(header, 'th')}{''.join(line(row, 'td') for row in rows)}</table>"
-
-
-def _shown(value: Any, form: str) -> str:
-    return (
-        "–"
-        if value is None
-        else ("yes" if value else "no")
-        if isinstance(value, bool)
-        else format(value, form)
-    )
-
-
-def _settings_lines(table: dict[str, Any], name: str = "") -> Iterator[str]:
-    table = {key: value for key, value in table.items() if key not in TOO_LONG_TO_PRINT}
-    inner = {key: value for key, value in table.items() if isinstance(value, dict) and value}
-    if name and len(inner) < len(table):
-        yield f"\n[{name}]\n"
-    yield from (
-        f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
-        for key, value in table.items()
-        if key not in inner
-    )
-    for key, value in inner.items():
-        yield from _settings_lines(value, f"{name}.{key}".lstrip("."))
-
-
-def _asset(name: str) -> str:
-    return (drawing.FOLDER / name).read_text(encoding="utf-8")

@@ -61,7 +61,7 @@ def build_summary(signal: dict[str, Any], notices: list[str], results: list[Resu
         for block in signal.get("blocks", [])
     ]
     summary["warnings"], summary["notices"] = summary.pop("warnings", []), notices
-    return _for_json(summary)
+    return for_json(summary)
 
 
 def write_results(folder: Path, outcome: Outcome) -> None:
@@ -97,11 +97,11 @@ def _merged(parts: list[dict[str, Any]]) -> dict[str, Any]:
     return merged
 
 
-def _for_json(value: Any) -> Any:
+def for_json(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _for_json(item) for key, item in value.items()}
+        return {key: for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_for_json(item) for item in value]
+        return [for_json(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):

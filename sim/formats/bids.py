@@ -70,6 +70,12 @@ def read_bids(folder: str | Path) -> Recording:
     return Recording([eeg, *motion, *(markers if markers or gaps else recording.tracks[1:])], notices)
 
 
+def recordings_in(folder: Path) -> list[Path]:
+    """The EEG files of a dataset, subject or session."""
+    found = (path for pattern in _EEG_FOLDERS for path in folder.glob(f"{pattern}/sub-*_eeg.*"))
+    return sorted(path for path in found if path.suffix.lower() in _EEG_SUFFIXES)
+
+
 def _choose_eeg(given: Path, notices: list[str]) -> Path:
     require(given.exists(), f"{given} does not exist. Check the name and the folder.")
     if not given.is_dir():
@@ -80,12 +86,7 @@ def _choose_eeg(given: Path, notices: list[str]) -> Path:
         )
         return given
     folder = given.parent if given.name in ("eeg", "motion") else given
-    found = sorted(
-        path
-        for pattern in _EEG_FOLDERS
-        for path in folder.glob(f"{pattern}/sub-*_eeg.*")
-        if path.suffix.lower() in _EEG_SUFFIXES
-    )
+    found = recordings_in(folder)
     require(
         found,
         f"{given} holds no BIDS EEG recording (such as sub-01/eeg/sub-01_task-walk_eeg.vhdr). Name the "

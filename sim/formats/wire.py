@@ -1,4 +1,4 @@
-"""Messages and checkpoints as msgpack, with arrays as raw frames. Nothing on the wire can run code."""
+"""Messages, checkpoints and cached results as msgpack, with arrays as raw frames. Nothing on the wire can run code."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ..stream.state import restore, save
+from ...stream.state import restore, save
 
 FORMAT = 1
 INLINE_BYTES = 128  # a frame of its own costs more than copying so few
@@ -44,3 +44,12 @@ def decode(frames: Sequence[bytes]) -> Any:
         return restore(tree)
     except Exception as error:  # whatever the bytes were, they were not a message
         raise Malformed(repr(error)) from None
+
+
+def packed(value: Any) -> bytes:
+    """All frames in one piece, for a file."""
+    return msgpack.packb(encode(value))
+
+
+def unpacked(data: bytes) -> Any:
+    return decode(msgpack.unpackb(data))

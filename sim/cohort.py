@@ -1,0 +1,134 @@
+"""A synthetic cohort with each paper's effect planted, or none, and the tables that `thetamap study` reads."""
+
+import csv
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..stream.errors import InputError, require
+from .effects import Effect
+from .participant import LABELS, Participant, Truth
+from .plant_trials import PlantedTrials
+from .plant_wave import PlantedWave
+from .simulate import write_participant
+from .walk import Walk
+
+CAP = "Pz M1 M2 VEOG Fz Cz P3 P4 C3 C4 F3 F4 O1 O2 T7 T8 P7 P8 F7 F8 Fp1 Fp2".split()  # noqa: SIM905
+PROBE_MM = {f"LH{n + 1}": (-25.0, -20.0 + 7 * n, 15.0) for n in range(6)}  # from back to front
+CHANNELS = tuple(dict.fromkeys([*CAP, *PROBE_MM, *LABELS]))
+USUAL = Truth(map_share=0.1, hex_depth=0.4, channels=len(CAP) + len(PROBE_MM), eeg_rate=256.0)
+LEARNING = 2.0  # the true arm's map grows by this factor from the first block to the last
+DEG_PER_CM = 7.0
+TABLE = "cohort.csv"
+
+
+@dataclass(frozen=True)
+class Design:
+    """`truth` holds the cohort's mean sizes. Without `effects`, people differ as much, and nothing goes with it."""
+
+    people: int
+    blocks: int = 2
+    days: int = 1
+    seconds: float = 240.0
+    effects: bool = True
+    truth: Truth = USUAL
+
+    def __post_init__(self) -> None:
+        require(
+            min(self.people, self.blocks, self.days) >= 1, "--cohort, --blocks and --days must be 1 or more."
+        )
+        require(self.people * self.blocks * self.days <= 2000, "A cohort can have 2,000 recordings at most.")
+        require(0 < self.seconds <= 86_400, "The duration must lie between 0 and 86,400 seconds.")
+
+
+@dataclass(frozen=True)
+class Person:
+    name: str
+    seed: int
+    arm: str
+    ability: float
+    score: float
+    pace: float
+    orientation_deg: float
+    wave_hz: float
+
+
+def draw_people(design: Design) -> list[Person]:
+    random, count = np.random.default_rng([design.truth.seed, 11]), design.people
+    ability, pace, hz = ((random.permutation(count) + 0.5) / count for _ in range(3))
+    scores = np.clip(0.76 + 0.2 * ability + random.normal(0, 0.015, count), 0, 1)
+    arms = np.argsort(np.argsort(ability)) % 2  # matched, so that the arms start alike
+    return [
+        Person(
+            f"P{n + 1:02d}",
+            int(random.integers(1 << 30)),
+            ("true", "yoked")[arms[n]],
+            float(ability[n]),
+            round(float(scores[n]), 3),
+            float(0.75 + 0.5 * pace[n]),
+            float(random.uniform(0, 60)),
+            float(3 + 6 * hz[n]),
+        )
+        for n in range(count)
+    ]
+
+
+def make_participant(design: Design, person: Person, step: int) -> tuple[Participant, PlantedTrials]:
+    """`step` counts the person's recordings from 0."""
+    size, steps = float(design.effects), design.blocks * design.days
+    growth = LEARNING ** (step / max(steps - 1, 1)) if person.arm == "true" else 1.0
+    truth = replace(
+        design.truth,
+        seed=person.seed + step,
+        names=CHANNELS,
+        map_share=min(size * design.truth.map_share * (0.3 + 1.7 * person.ability) * growth, 0.9),
+        hex_depth=size * design.truth.hex_depth,
+        speed_gain=size * design.truth.speed_gain,
+        orientation_deg=person.orientation_deg,
+    )
+    common = truth.labels, truth.eeg_rate, truth.seed
+    trials = PlantedTrials(*common, size=size, navigation_uv=size * 6 * person.pace**2)
+    effects: list[Effect] = [trials]
+    if design.effects and PROBE_MM.keys() & set(truth.labels):
+        speed = 3.6 * person.wave_hz / DEG_PER_CM
+        effects.append(
+            PlantedWave(*common, PROBE_MM, speed_m_s=speed, frequency_hz=person.wave_hz, size_uv=30.0)
+        )
+    return Participant(truth, Walk(truth.seed, pace=person.pace), effects), trials
+
+
+def simulate_cohort(folder: Path, design: Design, progress: Callable[[float], None] = lambda _: None) -> Path:
+    """Returns the cohort table."""
+    require(
+        not folder.exists() or (folder.is_dir() and not any(folder.iterdir())),
+        f"{folder} exists already. Name a new folder with --out: nothing is overwritten.",
+    )
+    people, rows, steps = draw_people(design), [], design.blocks * design.days
+    try:
+        for person, step in ((person, step) for person in people for step in range(steps)):
+            day, block = (n + 1 for n in divmod(step, design.blocks))
+            stem = f"{person.name}/day{day}-block{block}"
+            participant, trials = make_participant(design, person, step)
+            write_participant(folder / f"{stem}.xdf", participant, design.seconds)
+            _write_table(folder / f"{stem}-trials.csv", ("onset", "error"), trials.table())
+            files = f"{stem}.xdf", f"{stem}-trials.csv", "electrodes.csv"
+            rows.append((person.name, day, block, person.arm, person.score, *files))
+            progress(len(rows) / (len(people) * steps))
+        probe = ((name, *place, "hippocampus") for name, place in PROBE_MM.items())
+        _write_table(folder / "electrodes.csv", ("name", "x", "y", "z", "region"), probe)
+        header = "participant", "day", "block", "arm", "score", "recording", "trials", "electrodes"
+        _write_table(folder / TABLE, header, rows)
+        truth = {"format": 1, **asdict(design), "people": list(map(asdict, people))}
+        (folder / "cohort.truth.json").write_text(json.dumps(truth, indent=2) + "\n")
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written to: {error.strerror}.") from None
+    return folder / TABLE
+
+
+def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("x", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([header, *rows])

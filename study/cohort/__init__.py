@@ -1,0 +1,1 @@
+"""From a cohort's recordings to group results: `thetamap study`."""

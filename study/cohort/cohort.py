@@ -1,0 +1,127 @@
+"""A cohort's results by recording, and the ways in which the group analyses look at them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...stream.errors import require
+from ...stream.pipeline import Analysis
+from .charts import Chart
+from .extract import Extract
+from .settings import StudySettings
+from .swaps import SIGNALS
+from .table import Entry
+
+FEWEST_PEOPLE = 3
+
+
+@dataclass(frozen=True)
+class Record:
+    """`digest` stands for its data, and `key` for its data and settings."""
+
+    entry: Entry
+    digest: str
+    key: str
+    analysis: Analysis
+    extract: Extract
+
+    def value(self, name: str) -> float:
+        return lookup(self.extract.summary, name)
+
+    def blocks(self) -> list[dict[str, Any]]:
+        """The summaries of its protocol's blocks in which maps were made."""
+        return [block for block in self.extract.summary["blocks"] if "stacc" in block]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`summary` goes into summary.json; `lines` say the same in words."""
+
+    summary: dict[str, Any]
+    lines: list[str]
+    charts: list[Chart] = field(default_factory=list)
+
+
+@dataclass
+class Cohort:
+    """`swaps[signal][path, donor]` is a row of `swap_maps`, by the records' numbers."""
+
+    records: list[Record]
+    settings: StudySettings
+    scores: dict[str, float]
+    days: list[str] = field(default_factory=lambda: [""])
+    blocks: list[str] = field(default_factory=lambda: [""])
+    swaps: dict[str, dict[tuple[int, int], np.ndarray]] = field(
+        default_factory=lambda: {s: {} for s in SIGNALS}
+    )
+    left_out: list[tuple[str, str]] = field(default_factory=list)
+
+    def leave_out(self, what: str, why: str) -> None:
+        if (what, why) not in self.left_out:
+            self.left_out.append((what, why))
+
+    def by_person(self) -> dict[str, list[int]]:
+        people = defaultdict(list)
+        for n, record in enumerate(self.records):
+            people[record.entry.participant].append(n)
+        return dict(people)
+
+    def matching(self, record: int, person: str) -> int:
+        """That person's recording in the same place of the order; one with fewer starts again."""
+        people = self.by_person()
+        place = people[self.records[record].entry.participant].index(record)
+        return people[person][place % len(people[person])]
+
+    def person_means(self, values: Iterable[Any]) -> dict[str, Any]:
+        """From a number or an array for each record, NaN where it has none. People with none are left out."""
+        values, means = np.array(list(values), float), {}
+        for person, own in self.by_person().items():
+            if np.isfinite(values[own]).any():
+                means[person] = finite_mean(values[own])
+        return means
+
+    def each(self, value: Callable[[Record], Any]) -> np.ndarray:
+        """`[person, ...]`: everyone's mean of a value."""
+        return np.array(list(enough(self.person_means(map(value, self.records))).values()))
+
+    def parts(self, name: str, title: str) -> dict[str, list[tuple[Record, Any]]]:
+        """For each person, the records that have this part of an extract, with it. The others are left out."""
+        found, lacking = defaultdict(list), []
+        for record in self.records:
+            if isinstance(part := record.extract.parts[name], str):
+                lacking.append((record, part))
+            else:
+                found[record.entry.participant].append((record, part))
+        reasons = list(dict.fromkeys(why for _, why in lacking))
+        if found or len(reasons) > 1:
+            for record, why in lacking:
+                self.leave_out(f"{title}: {record.entry}", why)
+        return enough(dict(found), reasons[0] if reasons else "")
+
+
+def enough(by_person: dict[str, Any], why: str = "") -> dict[str, Any]:
+    count = len(by_person)
+    require(count or not why, why)
+    require(
+        count >= FEWEST_PEOPLE, f"It needs {FEWEST_PEOPLE} people, and {count} have the data. {why}".strip()
+    )
+    return by_person
+
+
+def lookup(summary: dict[str, Any], name: str) -> float:
+    """A number by a name such as stacc.z; NaN where there is none."""
+    value: Any = summary
+    for key in name.split("."):
+        value = value.get(key) if isinstance(value, dict) else None
+    return np.nan if value is None else float(value)
+
+
+def finite_mean(values: Any, weights: Any = 1.0) -> Any:
+    """Along the first axis; NaN where nothing is finite."""
+    values = np.asarray(values, float)
+    weights = np.isfinite(values) * weights
+    total = weights.sum(axis=0)
+    return (np.nan_to_num(values) * weights).sum(axis=0) / np.where(total > 0, total, np.nan)

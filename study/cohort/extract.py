@@ -1,0 +1,144 @@
+"""What a study keeps of one recording. This runs on the workers."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from ...sim.formats.inputs import Source, choose_tracks
+from ...sim.head import quietly
+from ...stream.errors import InputError, require
+from ...stream.hex_published import HexTest
+from ...stream.hexadirectional import FOLDS
+from ...stream.pipeline import Analysis
+from ...stream.selection import OUTPUT_TYPE
+from ...stream.state import Portable
+from . import extract_trials
+from .electrodes import Electrodes, find_electrodes, head_of
+from .settings import StudySettings
+from .side_tables import Placed, Trials
+from .signals import Signals, channels_of, read_signals
+from .swaps import EegDonor, Walk, walk_and_donor
+
+SHORTEST_BOUT_S = 1.0
+SPECTRUM_HZ = np.arange(1, 45)
+FEWEST_WINDOWS = 10
+
+
+@dataclass(frozen=True)
+class Extract(Portable):
+    """`parts` holds what each kind of analysis needs, or as text why this recording cannot give it."""
+
+    summary: dict[str, Any]
+    electrodes: Electrodes
+    walk: Walk
+    donor: EegDonor
+    parts: dict[str, Any]
+
+
+def identify(source: Source) -> tuple[str, dict[str, Any]]:
+    """A digest of all that the recording holds, whatever its files are called, and the settings of its run."""
+    require(source.path or source.eeg or source.motion, "The row names no recording.")
+    recording, digest = source.open(), hashlib.sha256()
+    for track in recording.tracks:
+        if track.info.type != OUTPUT_TYPE:
+            digest.update(repr(replace(track.info, xml="")).encode(errors="replace"))
+            for t, values in track.pieces():
+                content = repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
+                digest.update(t.tobytes() + content)
+    return digest.hexdigest(), getattr(recording, "settings", {})
+
+
+def extract(
+    source: Source, analysis: Analysis, settings: StudySettings, trials: Trials | str, placed: Placed
+) -> Extract:
+    """`trials` is text where there are none, and says why."""
+    recording, eeg = source.open(), analysis.signal.eeg
+    tracks = dict(choose_tracks(recording, eeg.stream, analysis.signal.motion.stream))
+    require(
+        "eeg" in tracks and "motion" in tracks, "The recording ends before its EEG and motion streams begin."
+    )
+    offered = find_electrodes(tracks["eeg"].info, eeg, head_of(settings, eeg.cap), placed)
+    signals = read_signals(recording, analysis, offered)
+    if dead := [label for label in offered.labels if label not in signals.electrodes.labels]:
+        signals.summary["notices"].append(f"Left out as mostly rejected or missing: {', '.join(dead)}.")
+    makers: dict[str, Callable[[], Any]] = {
+        "bouts": partial(_bouts, signals, analysis),
+        "hex": partial(_hex_by_electrode, signals, analysis),
+        "cospectra": partial(_cospectra, signals, analysis),
+        "waves": lambda: signals.waves,
+        **extract_trials.makers(signals, analysis, settings, trials),
+    }
+    parts = {}
+    for name, make in makers.items():
+        try:
+            with quietly():
+                parts[name] = make()
+        except InputError as error:
+            parts[name] = str(error)
+    return Extract(signals.summary, signals.electrodes, *walk_and_donor(signals.frames, analysis), parts)
+
+
+def _bouts(signals: Signals, analysis: Analysis) -> np.ndarray:
+    """Rows: the mean speed and the mean log theta power of each walk of a second or more."""
+    frames = signals.frames
+    power, bout = frames[analysis.tables["stacc"].power_probe], np.cumsum(~frames.walking | (frames.dt == 0))
+    used = frames.walking & (power > 0)
+    columns = (np.ones(used.sum()), frames.dt[used], frames.speed[used], np.log(power[used]))
+    count, seconds, speed, log_power = (np.bincount(bout[used], column) for column in columns)
+    long = seconds >= SHORTEST_BOUT_S
+    return np.array([speed[long], log_power[long]]) / count[long]
+
+
+def _hex_by_electrode(signals: Signals, analysis: Analysis) -> dict[str, np.ndarray]:
+    """A row for the main channel, then for each electrode: Zβ by band and by fold, and each half's orientation."""
+    fast, seed = signals.published.fast_samples(), analysis.tables["hex"].null.seed
+    test, other_half = HexTest(fast.heading, fast.fits, seed), HexTest(fast.heading, ~fast.fits, seed)
+    rows: dict[str, list[list[float]]] = {"bands": [], "folds": [], "halves": []}
+    for name in ("main", *signals.channels):
+        theta, *controls = fast.powers[name]
+        by_fold = {fold: test.run(theta, theta, fold) for fold in (FOLDS if name == "main" else (6,))}
+        rows["bands"].append([by_fold[6]["z"], *(test.run(power, power)["z"] for power in controls)])
+        rows["folds"] += [[result["z"] for result in by_fold.values()]] * (name == "main")
+        rows["halves"].append(
+            [by_fold[6]["orientation_deg"], other_half.run(theta, theta)["orientation_deg"]]
+        )
+    return {name: np.array(values) for name, values in rows.items()}
+
+
+def _cospectra(signals: Signals, analysis: Analysis) -> np.ndarray:
+    """`[navigation or rest, hz, electrode, electrode]` of the cap, from as many one-second windows of each."""
+    frames, cap = signals.frames, channels_of(signals.electrodes.for_sources(analysis.signal.eeg))
+    rate, x = frames.stretch.rate, signals.samples(*cap)
+    require(rate > 2 * SPECTRUM_HZ[-1], f"EEG at {rate:.0f} Hz cannot show {SPECTRUM_HZ[-1]} Hz.")
+    rests = [n for n, block in enumerate(analysis.signal.protocol.blocks, 1) if block.kind == "rest"]
+    resting = ~frames.walking & np.isfinite(frames.speed)
+    resting &= np.isin(frames.block, rests) if np.isin(frames.block, rests).any() else True
+    # A blink or a knock spoils most electrodes; a lone spike should not cost the whole cap a window.
+    usable = (signals.clean(*cap).mean(axis=0) > 0.75) & np.isfinite(x).all(axis=0)
+    usable &= np.diff(frames.stretch.t, prepend=-np.inf) < 1.5 / rate
+    size = round(rate)
+    starts = [_windows(usable & (frames.at_samples(state) == 1), size) for state in (frames.walking, resting)]
+    count = min(map(len, starts))
+    require(
+        count >= FEWEST_WINDOWS, f"It has under {FEWEST_WINDOWS} clean seconds of walking or of standing."
+    )
+    taper, cospectra = signal.get_window("hann", size), []
+    for found in starts:
+        chosen = found[np.linspace(0, len(found) - 1, count).round().astype(int)]
+        windows = (signal.detrend(x[:, first : first + size], type="constant") * taper for first in chosen)
+        spectra = np.array([np.fft.rfft(window)[:, SPECTRUM_HZ] for window in windows]).transpose(2, 1, 0)
+        cospectra.append(
+            (spectra @ spectra.conj().transpose(0, 2, 1)).real * 2 / (count * rate * taper @ taper)
+        )
+    return np.array(cospectra, np.float32)
+
+
+def _windows(inside: np.ndarray, size: int) -> np.ndarray:
+    """Where the windows start that fit inside, overlapping by half."""
+    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
+    return np.array([at for first, stop in edges for at in range(first, stop - size + 1, size // 2)], int)

@@ -1,0 +1,154 @@
+"""The heavy work of a study: each recording's extract, then the swaps between them."""
+
+import hashlib
+import itertools
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...stream.errors import InputError, RunFailed
+from ...stream.pipeline import Analysis
+from .cohort import FEWEST_PEOPLE, Cohort, Record
+from .extract import extract, identify
+from .jobs import RESUME, Failure, Job, Jobs, key_of
+from .settings import StudySettings
+from .side_tables import Placed, Trials, read_electrodes, read_trials
+from .swaps import SIGNALS, swap_maps
+from .table import Entry
+
+AnalysisFor = Callable[[Entry, dict[str, Any]], Analysis]  # from the settings of its run, if it had one
+
+
+def gather(
+    entries: list[Entry],
+    analysis_for: AnalysisFor,
+    settings: StudySettings,
+    jobs: Jobs,
+    unblind: bool = False,
+) -> Cohort:
+    cohort = Cohort([], settings, _scores(entries))
+    known = jobs.run("Reading the recordings", [Job("", partial(identify, e.source)) for e in entries])
+    planned, seen = [], {}
+    for entry, identity in zip(entries, known, strict=True):
+        if isinstance(identity, Failure):
+            cohort.leave_out(str(entry), identity.cause)
+        elif (
+            first := seen.setdefault((identity[0], entry.source.eeg if entry.source.path else ""), entry)
+        ) is not entry:
+            cohort.leave_out(str(entry), f"It holds the same data as {first}. Check the table.")
+        else:
+            try:
+                analysis = _for_study(analysis_for(entry, identity[1]), settings)
+                inputs = analysis, settings, _trials(entry), _placed(entry, cohort)
+            except InputError as error:
+                cohort.leave_out(str(entry), str(error))
+                continue
+            # What only the group tests use must not make a recording be analysed again.
+            bearing = replace(
+                settings, swaps="all", outcome="stacc.z", permutations=100, seed=0, radius_mm=1.0
+            )
+            key = key_of(identity[0], analysis, bearing, *inputs[2:], _file_state(settings))
+            entry = replace(entry, arm=entry.arm or _recorded_arm(identity[1], unblind))
+            planned.append((entry, identity[0], analysis, Job(key, partial(extract, entry.source, *inputs))))
+    extracts = jobs.run("Analysing the recordings", [job for *_, job in planned])
+    for (entry, digest, analysis, job), result in zip(planned, extracts, strict=True):
+        if isinstance(result, Failure):
+            cohort.leave_out(str(entry), result.cause)
+        else:
+            cohort.records.append(Record(entry, digest, job.key, analysis, result))
+    arrange(cohort, entries)
+    add_swaps(cohort, jobs.run)
+    return cohort
+
+
+def arrange(cohort: Cohort, entries: list[Entry]) -> None:
+    """By their data and not by their names or rows, so that neither changes which permutations are drawn."""
+    cohort.days, cohort.blocks = (_in_order(getattr(e, name) for e in entries) for name in ("day", "block"))
+    first: dict[str, str] = {}
+    for record in sorted(cohort.records, key=lambda record: record.digest):
+        first.setdefault(record.entry.participant, record.digest)
+    cohort.records.sort(
+        key=lambda r: (
+            first[r.entry.participant],
+            cohort.days.index(r.entry.day),
+            cohort.blocks.index(r.entry.block),
+            r.digest,
+        )
+    )
+
+
+def add_swaps(cohort: Cohort, run: Callable[[str, list[Job]], list[Any]]) -> None:
+    """One job for each path and person. The eye channel takes the matching recordings only, as a control."""
+    people, records, planned = cohort.by_person(), cohort.records, []
+    for n, path in enumerate(records if len(people) >= FEWEST_PEOPLE else ()):
+        geometry = path.analysis.tables["stacc"].map
+        for person, own in people.items():
+            matching = cohort.matching(n, person)
+            more = own if cohort.settings.swaps == "all" and matching != n else [matching]
+            wanted = [*itertools.product(more, [0]), (matching, SIGNALS.index("eog"))]
+            donors = [(None if d == n else records[d].extract.donor, signal) for d, signal in wanted]
+            key = key_of(path.key, [(records[d].key, signal) for d, signal in wanted])
+            planned.append((n, wanted, Job(key, partial(swap_maps, path.extract.walk, donors, geometry))))
+    for (n, wanted, _), rows in zip(
+        planned, run("Swapping EEG and paths", [p[2] for p in planned]), strict=True
+    ):
+        if isinstance(rows, Failure):
+            raise RunFailed(f"The swaps of {records[n].entry} failed. {rows.cause} {RESUME}")
+        for (donor, signal), row in zip(wanted, rows, strict=True):
+            if math.isfinite(row[0]):
+                cohort.swaps[SIGNALS[signal]][n, donor] = row
+
+
+def _for_study(analysis: Analysis, settings: StudySettings) -> Analysis:
+    """Each block gets a map of its own, so that blocks can be compared."""
+    protocol = analysis.signal.protocol
+    protocol = replace(protocol, blocks=tuple(replace(block, maps="reset") for block in protocol.blocks))
+    controls = replace(analysis.tables["controls"], enabled=True, sweep=settings.sweep)
+    return Analysis(replace(analysis.signal, protocol=protocol), analysis.tables | {"controls": controls})
+
+
+def _trials(entry: Entry) -> Trials | str:
+    try:
+        return read_trials(entry.trials) if entry.trials else "There is no trials table."
+    except InputError as error:
+        return str(error)
+
+
+def _placed(entry: Entry, cohort: Cohort) -> Placed:
+    try:
+        return read_electrodes(entry.electrodes) if entry.electrodes else Placed()
+    except InputError as error:
+        cohort.leave_out(f"The electrodes table of {entry}", str(error))
+        return Placed()
+
+
+def _file_state(settings: StudySettings) -> list[bytes]:
+    paths = (Path(name) for name in (settings.montage, settings.forward_file) if name)
+    return [hashlib.sha256(path.read_bytes()).digest() for path in paths if path.is_file()]
+
+
+def _recorded_arm(recorded: dict[str, Any], unblind: bool) -> str:
+    arm = recorded.get("arm", {})
+    return "" if arm.get("blind") and not unblind else arm.get("kind", "")
+
+
+def _scores(entries: list[Entry]) -> dict[str, float]:
+    given = defaultdict(list)
+    for entry in entries:
+        given[entry.participant] += [entry.score] * math.isfinite(entry.score)
+    return {person: math.fsum(scores) / len(scores) for person, scores in given.items() if scores}
+
+
+def _in_order(levels: Iterable[str]) -> list[str]:
+    """By their numbers where only those differ, as in day1 and day2; else as they first come in the table."""
+    found = list(dict.fromkeys(levels))
+    named = [level for level in found if level]
+    numbered = all(re.fullmatch(r"\D*\d+\D*|\d{4}-\d\d-\d\d", level) for level in named)
+    if numbered and len({re.sub(r"\d+", "0", level) for level in named}) == 1:
+        named.sort(key=lambda level: [int(number) for number in re.findall(r"\d+", level)])
+    return named + [""] * ("" in found)

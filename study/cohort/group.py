@@ -1,0 +1,68 @@
+"""Runs each group analysis that the data allow, and notes why the others were left out."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...sim.head import quietly
+from ...stream.errors import InputError
+from ..results import for_json
+from . import chen, crespo_garcia, feedback_trial, snider, white, zhang
+from .cohort import Cohort, Finding
+
+FORMAT = 1
+SECTIONS: dict[str, dict[str, Any]] = {
+    "Spatial theta maps (Snider et al., 2013)": snider.ANALYSES,
+    "Six-fold modulation and coherence (Chen et al.)": chen.ANALYSES,
+    "Slow theta and memory (Crespo-García et al.)": crespo_garcia.ANALYSES,
+    "Sources of navigation (White et al.)": white.ANALYSES,
+    "Travelling waves (Zhang and Jacobs, 2015)": zhang.ANALYSES,
+    "Feedback": feedback_trial.ANALYSES,
+}
+ALIKE = {"main": "channel", "reference": "reference"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """`findings` holds one for each analysis that ran, by its key in the summary."""
+
+    cohort: Cohort
+    findings: dict[str, Finding]
+    summary: dict[str, Any]
+
+
+def analyse_group(cohort: Cohort, notices: list[str]) -> Study:
+    findings, results = {}, {}
+    for key, (title, analysis) in (item for section in SECTIONS.values() for item in section.items()):
+        try:
+            with quietly():
+                findings[key] = analysis(cohort)
+        except (InputError, np.linalg.LinAlgError) as error:
+            cohort.leave_out(title, str(error))
+        results[key] = findings[key].summary if key in findings else None
+    for key, names in (("swap", ("ratio", "p")), ("memory", ("rho", "p"))):  # programs can count on these
+        results[key] = results[key] or dict.fromkeys(names)
+    summary = {
+        "format": FORMAT,
+        "participants": len(cohort.by_person()),
+        "recordings": len(cohort.records),
+        **results,
+        "left_out": [{"what": what, "why": why} for what, why in cohort.left_out],
+        "warnings": _warnings(cohort),
+        "notices": notices,
+    }
+    return Study(cohort, findings, for_json(summary))
+
+
+def _warnings(cohort: Cohort) -> list[str]:
+    warnings = [f"{r.entry}: {text}" for r in cohort.records for text in r.extract.summary["warnings"]]
+    for key, name in ALIKE.items():
+        used = Counter(record.extract.summary["input"]["eeg"][key].lower() for record in cohort.records)
+        if len(used) > 1:
+            counts = ", ".join(f"{value} in {count}" for value, count in used.most_common())
+            warnings.append(f"The recordings differ in their {name}: {counts}. Set one with --{name}.")
+    if unscored := sorted(cohort.by_person().keys() - cohort.scores.keys()) if cohort.scores else ():
+        warnings.append(f"Without a score, and so not in the tests of memory: {', '.join(unscored)}.")
+    return warnings

@@ -1,0 +1,136 @@
+"""What a study leaves in its folder: summary.json, report.html and tidy tables."""
+
+import base64
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from ...sim.head import quietly
+from ...stream.errors import InputError, require
+from ..page import closing_sections, html_list, html_table, opening, shown
+from ..results import write_json
+from ..tables import flattened, write_csv
+from .charts import Chart
+from .group import FORMAT, SECTIONS, Study
+from .snider import own_over_swapped
+
+CACHE = "cache"
+LIBRARIES = ("thetamap", "numpy", "scipy", "numba", "mne", "statsmodels", "pyriemann", "distributed")
+COLUMNS = {
+    "walking_s": ("walking.seconds", ".0f"),
+    "rejected_share": ("rejected.share", ".1%"),
+    "strength": ("stacc.strength", ".4f"),
+    "map_z": ("stacc.z", ".2f"),
+    "hex_z": ("hex.z", ".2f"),
+    "orientation_deg": ("hex.orientation_deg", ".1f"),
+}
+CAUTION = (
+    "Each p allows for the comparisons within its own analysis only. Among so many analyses, expect one or two to "
+    "reach 0.05 by chance: report those that you planned. The manual's page on studies sets each procedure beside "
+    "its paper's."
+)
+
+
+def prepare_study_folder(folder: Path) -> Path:
+    """Returns the cache. A study may go on in its own folder, and replaces its own results there."""
+    require(folder.is_dir() or not folder.exists(), f"{folder} is a file. Name a folder with --out.")
+    taken = [name for name in ("session.xdf", "summary.json", "report.html") if (folder / name).exists()]
+    taken += [f"{name}.csv" for name in TABLES if (folder / f"{name}.csv").exists()]
+    is_ours = (folder / CACHE / "CACHEDIR.TAG").exists()
+    require(is_ours or not taken, f"{folder} already holds {', '.join(taken)}. Choose another --out folder.")
+    try:
+        (folder / CACHE).mkdir(parents=True, exist_ok=True)
+        (folder / CACHE / "CACHEDIR.TAG").write_text("Signature: 8a477f597d28d172789f06886806bc55\n")
+    except OSError as error:
+        raise InputError(
+            f"The folder {folder} cannot be made: {error.strerror}. Choose another --out."
+        ) from None
+    return folder / CACHE
+
+
+def write_study(folder: Path, study: Study, settings: dict[str, Any]) -> None:
+    try:
+        for name, table in TABLES.items():
+            header, *rows = table(study)
+            write_csv(folder / f"{name}.csv", header, rows)
+        with quietly():
+            page = "\n".join(_page(folder.absolute().name, study, settings))
+        (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+        write_json(folder / "summary.json", study.summary)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder} cannot be written: {error.strerror}. If a program has it open, close that "
+            "and run the same command again."
+        ) from None
+
+
+def _recordings(study: Study) -> list[list[Any]]:
+    cohort, rows = study.cohort, []
+    for record, ratio in zip(cohort.records, own_over_swapped(cohort).tolist(), strict=True):
+        entry, values = record.entry, (record.value(name) for name, _ in COLUMNS.values())
+        score = cohort.scores.get(entry.participant)
+        rows.append([entry.participant, entry.name, entry.day, entry.block, entry.arm, score, *values, ratio])
+    header = ["participant", "recording", "day", "block", "arm", "score", *COLUMNS, "own_over_swapped"]
+    return [header, *sorted(rows, key=lambda row: row[0])]
+
+
+def _results(study: Study) -> list[list[Any]]:
+    results = {key: study.summary[key] for key in study.findings}
+    return [["measure", "value"], ["format", FORMAT], *map(list, flattened(results))]
+
+
+def _swaps(study: Study) -> list[list[Any]]:
+    entries = [(record.entry.participant, record.entry.name) for record in study.cohort.records]
+    rows = [
+        [signal, *entries[path], *entries[donor], float(row[0])]
+        for signal, maps in study.cohort.swaps.items()
+        for (path, donor), row in maps.items()
+    ]
+    return [
+        ["signal", "path_participant", "path_recording", "eeg_participant", "eeg_recording", "strength"],
+        *rows,
+    ]
+
+
+def _left_out(study: Study) -> list[list[Any]]:
+    return [["what", "why"], *map(list, study.cohort.left_out)]
+
+
+TABLES = {"recordings": _recordings, "results": _results, "swaps": _swaps, "left_out": _left_out}
+
+
+def _page(name: str, study: Study, settings: dict[str, Any]) -> Iterator[str]:
+    summary, cohort = study.summary, study.cohort
+    yield opening(f"thetamap study: {name}")
+    yield f"<p>{summary['recordings']} recordings of {summary['participants']} people. {CAUTION}</p>"
+    yield from (f'<p class="alarm">{escape(warning)}</p>' for warning in summary["warnings"])
+    yield html_list(summary["notices"])
+    if cohort.left_out:
+        yield "<h2>Left out</h2>" + html_table(["what", "why"], cohort.left_out)
+    for section, analyses in SECTIONS.items():
+        ran = [(title, study.findings[key]) for key, (title, _) in analyses.items() if key in study.findings]
+        yield f"<h2>{escape(section)}</h2>" * bool(ran)
+        yield '<div class="findings">'
+        for title, finding in ran:
+            yield f'<section style="--charts: {len(finding.charts)}"><h3>{escape(title)}</h3>{html_list(finding.lines)}'
+            yield f'<div class="charts">{"".join(map(_card, finding.charts))}</div></section>'
+        yield "</div>"
+    header, *rows = _recordings(study)
+    forms = ["", "", "", "", "", "g", *(form for _, form in COLUMNS.values()), ".3f"]
+    yield "<h2>Recordings</h2>"
+    yield html_table((name.replace("_", " ") for name in header), (map(shown, row, forms) for row in rows))
+    notes: dict[str, list[str]] = {}
+    for record in cohort.records:
+        for notice in record.extract.summary["notices"]:
+            notes.setdefault(notice, []).append(str(record.entry))
+    yield html_list(
+        f"{text} ({'; '.join(who) if len(who) < 4 else f'{len(who)} recordings'})"
+        for text, who in notes.items()
+    )
+    yield closing_sections(LIBRARIES, settings) + "</body></html>"
+
+
+def _card(chart: Chart) -> str:
+    title, picture = escape(chart.title), base64.b64encode(chart.png()).decode()
+    return f'<figure class="card"><h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{picture}"></figure>'

@@ -1,0 +1,99 @@
+"""The tables that may go with a recording: its trials, and its electrodes' positions."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ...sim.formats.sheet import read_sheet
+from ...stream.errors import listing, require
+from ...stream.frames import Marker
+from ...stream.labels import plain_label
+from ...stream.protocol import COMMAND_PREFIX
+from ...stream.state import Portable
+
+SPAN_MM = (1.0, 400.0)
+
+
+@dataclass(frozen=True)
+class Trials(Portable):
+    """`times` count from the first sample of `clock`, "eeg" or "motion". Without one, the markers give them."""
+
+    error: np.ndarray
+    navigation_s: np.ndarray
+    times: np.ndarray
+    clock: str
+    markers: list[str]
+
+    def onsets(self, starts: dict[str, float], markers: list[Marker], prefix: str) -> np.ndarray:
+        """`starts` holds each clock's first stamp. Markers count if they begin with `prefix`."""
+        if self.clock:
+            return self.times + starts[self.clock]
+        markers = [marker for marker in markers if not marker.text.startswith(COMMAND_PREFIX)]
+        if not any(self.markers):
+            times = [marker.time for marker in markers if marker.text.startswith(prefix)]
+            which = f"markers that begin with '{prefix}'" if prefix else "markers"
+            require(
+                len(times) == len(self.error),
+                f"The trials table has {len(self.error)} rows, and the recording {len(times)} {which}. Give the "
+                "table an onset or a marker column, or set marker under [slow_theta].",
+            )
+            return np.array(times)
+        onsets = np.full(len(self.error), np.nan)
+        for text in dict.fromkeys(filter(None, self.markers)):
+            rows = [n for n, wanted in enumerate(self.markers) if wanted == text]
+            times = [marker.time for marker in markers if marker.text == text]
+            require(
+                len(times) == len(rows),
+                f"The trials table names the marker '{text}' {len(rows)} time(s), and the recording has it "
+                f"{len(times)} time(s). Give each one a row, or give the table an onset column.",
+            )
+            onsets[rows] = times
+        return onsets
+
+
+def read_trials(path: Path) -> Trials:
+    sheet = read_sheet(path, ("error", "accuracy", "navigation_s"))
+    vague = {"time", "start", "latency"} & set(sheet.names)
+    clocks = [
+        (name, clock) for name, clock in (("onset", "eeg"), ("time_s", "motion")) if name in sheet.names
+    ]
+    require(
+        clocks or "marker" in sheet.names or not vague,
+        f"{path}: rename the column '{listing(sorted(vague))}' to onset if it holds seconds from the first EEG "
+        "sample, or to time_s if from the first position.",
+    )
+    name, clock = clocks[0] if clocks else ("", "")
+    error = sheet.numbers("error") if "error" in sheet.names else -sheet.numbers("accuracy")
+    times = sheet.numbers(name) if name else np.empty(0)
+    return Trials(error, sheet.numbers("navigation_s"), times, clock, sheet.texts("marker"))
+
+
+@dataclass(frozen=True)
+class Placed(Portable):
+    """Electrodes' places in millimetres, and their regions, by plain label."""
+
+    places: dict[str, list[float]] = field(default_factory=dict)
+    regions: dict[str, str] = field(default_factory=dict)
+
+
+def read_electrodes(path: Path) -> Placed:
+    sheet = read_sheet(path, ("name",))
+    require(
+        {"x", "y", "z"} <= set(sheet.names), f"{path} needs the columns name, x, y and z, in millimetres."
+    )
+    xyz = np.column_stack([sheet.numbers(axis) for axis in "xyz"])
+    known = np.isfinite(xyz).all(axis=1)
+    span = np.ptp(xyz[known], axis=0).max() if known.sum() > 1 else SPAN_MM[0]
+    require(
+        SPAN_MM[0] <= span <= SPAN_MM[1],
+        f"The electrodes of {path} span {span:.3g} mm, which cannot be right. Give x, y and z in millimetres.",
+    )
+    labels = [plain_label(name) for name in sheet.texts("name")]
+    twice = sorted({label for label in labels if labels.count(label) > 1})
+    require(not twice, f"{path} lists {listing(twice)} twice. Give each electrode one row.")
+    regions = sheet.texts("region")
+    return Placed(
+        {labels[n]: xyz[n].tolist() for n in np.flatnonzero(known)},
+        {labels[n]: regions[n] or "implanted" for n in np.flatnonzero(known)},
+    )

@@ -1,0 +1,137 @@
+"""One pass through a recording: the usual measures, and the signals that the group analyses start from."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...sim.formats.inputs import recording_events
+from ...sim.formats.recording import Recording
+from ...stream.controls import Controls
+from ...stream.errors import require
+from ...stream.features import Features
+from ...stream.frames import Frames, Stretch
+from ...stream.hex_published import PublishedHex
+from ...stream.hexadirectional import Hexadirectional
+from ...stream.measure import BlockedMeasure, Measure, Scope
+from ...stream.pipeline import Analysis
+from ...stream.protocol import ProtocolSettings
+from ...stream.stacc import StaccMap, StaccTest, Walking
+from ...stream.wavelets import Probe, samples_of
+from ...stream.waves import FEWEST_ELECTRODES, Waves, WaveSettings
+from ..results import build_summary
+from .electrodes import Electrodes
+
+BY_BLOCK: tuple[type[Measure], ...] = (Walking, StaccMap, StaccTest, Hexadirectional)
+MOSTLY = 0.5  # an electrode that is rejected for more of the main channel's clean time is left out
+
+
+@dataclass(frozen=True)
+class Signals:
+    """`frames.stretch` holds each channel unscreened, and under its screened probe whether it is clean."""
+
+    summary: dict[str, Any]
+    frames: Frames
+    starts: dict[str, float]  # the first stamp of the "eeg" and of the "motion"
+    electrodes: Electrodes
+    published: PublishedHex
+    waves: list[dict[str, Any]]
+
+    def samples(self, *channels: str) -> np.ndarray:
+        return np.array([self.frames.stretch[samples_of(name, screened=False)] for name in channels])
+
+    def clean(self, *channels: str) -> np.ndarray:
+        return np.array([self.frames.stretch[samples_of(name)] == 1 for name in channels])
+
+    @property
+    def channels(self) -> list[str]:
+        return channels_of(self.electrodes)
+
+
+def channels_of(electrodes: Electrodes) -> list[str]:
+    """As probes name them. The last contact of a shaft has no bipolar reference, so any may be absent."""
+    return [f"?{label}" for label in electrodes.labels]
+
+
+def pairs_of(analysis: Analysis) -> list[list[str]]:
+    return [list(pair) for pair in analysis.tables["coupling"].pairs] or [["?Fz", "main"]]
+
+
+def read_signals(recording: Recording, analysis: Analysis, electrodes: Electrodes) -> Signals:
+    tables = analysis.tables
+    everywhere = replace(tables["hex"], channels=tuple(channels_of(electrodes)))
+    published = PublishedHex(everywhere, Scope(), tables)
+    wave_settings = _wave_settings(tables["waves"], electrodes, analysis.signal.eeg.reference)
+    waves = [Waves(settings, Scope(), tables) for settings in wave_settings]
+    measures = [analysis.measure(kind) for kind in BY_BLOCK]
+    measures.append(BlockedMeasure(Controls, tables, ProtocolSettings(), 0.0))
+    kept = [tables["stacc"].probe, replace(tables["stacc"].probe, channel="eog"), tables["stacc"].power_probe]
+    names = ["main", tables["slow_theta"].channel or "main", *everywhere.channels]
+    names += [name for pair in pairs_of(analysis) for name in pair]
+    probes = [*analysis.probes([*BY_BLOCK, Controls]), *PublishedHex.probes(everywhere, tables), *kept]
+    probes += [probe for settings in wave_settings for probe in Waves.probes(settings, tables)]
+    probes += [samples_of(name, screened) for name in names for screened in (False, True)]
+    features, parts = Features(analysis.signal, list(dict.fromkeys(probes))), []
+
+    def hand_on() -> None:
+        if frames := features.take_frames():
+            for measure in (*measures, published, *waves):
+                measure.push(frames)
+            parts.append(_slim(frames, kept, names))
+
+    for event in recording_events(recording, analysis.signal.eeg.stream, analysis.signal.motion.stream):
+        features.push(event, ticks=False)
+        hand_on()
+    features.finish()
+    hand_on()
+    results = [measure.finish() for measure in measures]
+    summary = build_summary(features.summary(), recording.notices + features.notices(), results)
+    _check(summary)
+    assert features.eeg and features.motion
+    signals = Signals(
+        summary,
+        Frames.join(parts),
+        {"eeg": features.eeg.first, "motion": features.motion.first},
+        electrodes,
+        published,
+        [wave for measure in waves for wave in measure.summary()["waves"]],
+    )
+    main = signals.clean("main")[0]
+    usable = np.array([signals.clean(name)[0, main].mean() >= MOSTLY for name in signals.channels], bool)
+    return replace(signals, electrodes=electrodes.only(usable))
+
+
+def _check(summary: dict[str, Any]) -> None:
+    why = " ".join([*summary["warnings"], *(text for text in summary["notices"] if "overlap" in text)])
+    require(
+        summary["stacc"]["z"] is not None and summary["stacc"]["strength"] is not None,
+        f"It has {summary['walking']['seconds']:.0f} s of usable walking, too little for a map. {why}".strip(),
+    )
+
+
+def _slim(frames: Frames, kept: list[Probe], names: list[str]) -> Frames:
+    """Two hours of a full cap then take about half a gigabyte."""
+    stretch, values = frames.stretch, {}
+    for name in names:
+        raw, screened = samples_of(name, screened=False), samples_of(name)
+        values |= {raw.key: stretch[raw].astype(np.float32), screened.key: np.isfinite(stretch[screened])}
+    return replace(
+        frames, values={p.key: frames[p] for p in kept}, stretch=Stretch(stretch.t, stretch.rate, values)
+    )
+
+
+def _wave_settings(given: WaveSettings, electrodes: Electrodes, reference: str) -> list[WaveSettings]:
+    """The launch file's electrodes; else each region of an electrodes table; else the cap."""
+    if given.channels or reference.lower() == "average":
+        return [given] * bool(given.channels)
+    regions = np.where(electrodes.on_scalp, "", electrodes.regions)
+    groups = [regions == region for region in dict.fromkeys(regions) if region] or [electrodes.on_scalp]
+    return [
+        replace(
+            given,
+            channels=tuple(channels_of(group)),
+            positions_mm=tuple(map(tuple, group.places_mm.tolist())),
+        )
+        for group in map(electrodes.only, groups)
+        if len(group) >= FEWEST_ELECTRODES
+    ]

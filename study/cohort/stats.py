@@ -1,0 +1,187 @@
+"""The group tests. The person is the unit of each."""
+
+from typing import Any
+
+import mne
+import numpy as np
+import scipy
+import statsmodels.api as sm
+from statsmodels.stats.multitest import multipletests
+
+from ...stream.errors import require
+from ...stream.surrogates import ALPHA
+from .cohort import FEWEST_PEOPLE
+from .settings import StudySettings
+
+CLUSTER_Z = 1.96
+FEWEST_AT_A_SITE = 5
+Test = dict[str, Any]
+
+
+def mean_test(values: Any, alternative: str = "two-sided") -> Test:
+    """Student's t against zero."""
+    values = np.asarray(values, float)
+    values = values[np.isfinite(values)]
+    if len(values) < FEWEST_PEOPLE or not np.ptp(values):
+        return {
+            "mean": values.mean() if len(values) else np.nan,
+            "t": np.nan,
+            "p": np.nan,
+            "people": len(values),
+        }
+    result = scipy.stats.ttest_1samp(values, 0.0, alternative=alternative)
+    return {"mean": values.mean(), "t": result.statistic, "p": result.pvalue, "people": len(values)}
+
+
+def corrected(tests: dict[str, Test], method: str) -> dict[str, Test]:
+    """Each `p` becomes that of the family, by one of statsmodels' methods. Its own is kept as `plain_p`."""
+    names = [name for name, test in tests.items() if np.isfinite(test["p"])]
+    adjusted = multipletests([tests[name]["p"] for name in names], method=method)[1] if names else []
+    by_name = dict(zip(names, adjusted, strict=True))
+    return {
+        name: test | {"p": by_name.get(name, np.nan), "plain_p": test["p"]} for name, test in tests.items()
+    }
+
+
+def permutation_p(
+    data: Any, statistic: Any, kind: str, settings: StudySettings, vectorized: bool = False
+) -> float:
+    """The chance of a statistic at least as high. Exact where there are few enough permutations."""
+    return float(
+        scipy.stats.permutation_test(
+            (data,),
+            statistic,
+            permutation_type=kind,
+            vectorized=vectorized,
+            n_resamples=settings.permutations,
+            alternative="greater",
+            rng=settings.seed,
+        ).pvalue
+    )
+
+
+def correlation(x: Any, y: Any, settings: StudySettings, ranked: bool = True) -> Test:
+    """Spearman's rho, or else Pearson's r, with a p from permutations: the usual formula needs more people."""
+    require(np.ptp(x) and np.ptp(y), "One of the two values is the same for everyone.")
+    x, y = (scipy.stats.zscore(scipy.stats.rankdata(v) if ranked else v) for v in (x, y))
+    p = permutation_p(x, lambda order, axis: np.abs(order @ y), "pairings", settings, vectorized=True)
+    return {"rho" if ranked else "r": float(x @ y / len(x)), "p": p, "people": len(x)}
+
+
+def mixed_slope(by_person: list[np.ndarray]) -> Test:
+    """y on x, from each person's two rows of those, with a random intercept and slope.
+
+    x is centred in each person, so that differences between people do not count. The Wald statistic is taken as t
+    with one degree of freedom less than there are people, since the usual z is too lax for a dozen.
+    """
+    by_person = [rows for rows in by_person if rows.shape[1] >= 3 and np.ptp(rows[0])]
+    require(len(by_person) >= FEWEST_PEOPLE, f"Fewer than {FEWEST_PEOPLE} people have values that vary.")
+    x, y = np.concatenate([rows[0] - rows[0].mean() for rows in by_person]), np.hstack(by_person)[1]
+    person = np.repeat(np.arange(len(by_person)), [rows.shape[1] for rows in by_person])
+    design, scale = sm.add_constant(x / x.std()), y.std() / x.std()
+    try:
+        fit = sm.MixedLM(scipy.stats.zscore(y), design, person, design).fit(method=["lbfgs", "powell"])
+        slope, t = fit.fe_params[1] * scale, fit.fe_params[1] / fit.bse_fe[1]
+    except np.linalg.LinAlgError:
+        slope = t = np.nan
+    model = "mixed"
+    if not np.isfinite(t):  # no variance between people is left to estimate
+        slopes = mean_test([np.polyfit(*rows, 1)[0] for rows in by_person])
+        slope, t, model = slopes["mean"], slopes["t"], "each person's slope"
+    p = 2 * scipy.stats.t.sf(abs(t), len(by_person) - 1)
+    return {"slope": slope, "t": t, "p": p, "people": len(by_person), "observations": len(x), "model": model}
+
+
+def level_effect(table: np.ndarray) -> Test:
+    """The repeated-measures F test of `table[person, level]`, in which a person may lack some levels."""
+    person, level = np.nonzero(np.isfinite(table))
+    people, levels = np.eye(len(table))[person], np.eye(table.shape[1])[level, 1:]
+    without, full = (sm.OLS(table[person, level], x).fit() for x in (people, np.hstack((people, levels))))
+    f, p, df = full.compare_f_test(without)
+    return {"change": full.params[-1], "f": f, "df": [df, full.df_resid], "p": p, "people": len(table)}
+
+
+def spacing(places: np.ndarray) -> float:
+    """How far apart neighbours may be: 1.5 times the usual distance to the nearest other place."""
+    places = np.unique(places[np.isfinite(places).all(axis=1)], axis=0)
+    return (
+        1.5 * float(np.median(scipy.spatial.KDTree(places).query(places, 2)[0][:, 1]))
+        if len(places) > 1
+        else 0.0
+    )
+
+
+def neighbours(places: np.ndarray, least: float = 0.0) -> Any:
+    """Places within their spacing, or within `least`, are adjacent. One that is unknown has no neighbours."""
+    return scipy.sparse.coo_matrix(
+        scipy.spatial.distance.cdist(places, places) <= max(spacing(places), least)
+    )
+
+
+def map_test(values: np.ndarray, adjacency: Any, settings: StudySettings) -> dict[str, np.ndarray]:
+    """`values[person, ...]` against zero, NaN where a person has none. `adjacency` is of the second axis.
+
+    Gives maps of Wilcoxon's `z` and of the p under each correction, NaN where too few people have a value.
+    """
+    shape, flat = values.shape[1:], values.reshape(len(values), -1)
+    present = np.isfinite(flat) & (flat != 0)
+    tested = present.sum(axis=0) >= min(FEWEST_AT_A_SITE, len(flat))
+    require(tested.any(), f"No place has values from {min(FEWEST_AT_A_SITE, len(flat))} people.")
+    present &= tested
+    flat = np.where(present, flat, 0.0)
+    ranks = np.sign(flat) * (scipy.stats.rankdata(np.abs(flat), axis=0) - (~present).sum(axis=0))
+    ranks /= np.maximum(np.linalg.norm(ranks, axis=0), 1)  # their sum is then z, whichever signs are flipped
+    maps = {name: np.where(tested, 1.0, np.nan) for name in ("max_p", "fdr_p", "cluster_p")}
+    # On t: a dozen people's signed ranks reach their highest value by chance somewhere in any large map.
+    maps["max_p"][tested] = mne.stats.permutation_t_test(
+        flat[:, tested], settings.permutations, seed=settings.seed
+    )[1]
+    for who in np.unique(present[:, tested], axis=1).T:
+        cells = (present == who[:, None]).all(axis=0)
+        maps["fdr_p"][cells] = scipy.stats.wilcoxon(flat[who][:, cells], method="exact").pvalue
+    maps["fdr_p"][tested] = scipy.stats.false_discovery_control(maps["fdr_p"][tested])
+    _, clusters, chances, _ = mne.stats.permutation_cluster_1samp_test(
+        ranks,
+        CLUSTER_Z,
+        settings.permutations,
+        stat_fun=lambda flipped: flipped.sum(axis=0),
+        adjacency=mne.stats.combine_adjacency(adjacency, *shape[1:]),
+        seed=settings.seed,
+        buffer_size=None,
+    )
+    for cluster, p in zip(clusters, chances, strict=True):
+        maps["cluster_p"][cluster] = p
+    return {
+        name: cells.reshape(shape)
+        for name, cells in (maps | {"z": np.where(tested, ranks.sum(0), np.nan)}).items()
+    }
+
+
+def map_summary(maps: dict[str, np.ndarray], values: np.ndarray) -> tuple[Test, tuple[int, ...]]:
+    """The lowest p of each correction, and the peak: the strongest cell of the most significant cluster."""
+    best = maps["cluster_p"] == np.nanmin(maps["cluster_p"])
+    size = np.where(best, np.abs(np.nansum(values, axis=0)), -1)
+    peak = tuple(map(int, np.unravel_index(size.argmax(), size.shape)))
+    ways = ("cluster", "max", "fdr")
+    return {
+        "z": maps["z"][peak],
+        "p": maps["cluster_p"][peak],
+        "max_p": np.nanmin(maps["max_p"]),
+        "fdr_p": np.nanmin(maps["fdr_p"]),
+        "significant": {way: int((maps[f"{way}_p"] <= ALPHA).sum()) for way in ways},
+        "cells": int(np.isfinite(maps["z"]).sum()),
+        "people": len(values),
+    }, peak
+
+
+def worded(test: Test, *names: str) -> str:
+    """As in "rho = 0.61, p = 0.027, 13 people"."""
+    values = (
+        f"{name} = {test[name]:.{2 if name.endswith('p') else 3}g}".replace("nan", "–")
+        for name in (*names, "p")
+    )
+    return f"{', '.join(values)}, {test['people']} people"
+
+
+def place(mm: Any) -> str:
+    return f"({', '.join(str(round(value)) for value in mm)}) mm"

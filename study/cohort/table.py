@@ -1,0 +1,145 @@
+"""Who is in a cohort, and where their recordings are: from a table or from a BIDS folder."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...sim.formats.bids import recordings_in
+from ...sim.formats.bids_files import entities, sidecars
+from ...sim.formats.inputs import Source
+from ...sim.formats.sheet import Sheet, read_sheet
+from ...stream.errors import InputError, listing, require
+
+PARTICIPANT = ("participant", "participant_id")
+OPTIONAL = (
+    "score",
+    "day",
+    "block",
+    "arm",
+    "trials",
+    "electrodes",
+    "motion_offset",
+    "motion_rate",
+    "triggers",
+)
+MOST_RECORDINGS = 2000
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One recording. `name` is how the table names it."""
+
+    participant: str
+    name: str
+    source: Source
+    score: float = math.nan
+    day: str = ""
+    block: str = ""
+    arm: str = ""
+    trials: Path | None = None
+    electrodes: Path | None = None
+
+    def __str__(self) -> str:
+        return f"{self.participant}, {self.name}" if self.name else self.participant
+
+
+def read_cohort(path: Path) -> tuple[list[Entry], list[str]]:
+    """The entries, and notices. A row that names no recording can still give its participant's score."""
+    require(path.exists(), f"There is no file or folder {path}. Check the name.")
+    entries, notices = _from_bids(path.absolute()) if path.is_dir() else _from_table(path.absolute())
+    require(
+        len(entries) <= MOST_RECORDINGS,
+        f"{path} has {len(entries):,} recordings, and a study takes {MOST_RECORDINGS:,} at most.",
+    )
+    return entries, notices
+
+
+def _from_table(path: Path) -> tuple[list[Entry], list[str]]:
+    sheet = read_sheet(path, PARTICIPANT)
+    require(
+        "recording" in sheet.names or {"eeg", "motion"} <= set(sheet.names),
+        f"{path} needs a column 'recording', or the columns 'eeg' and 'motion'. It has {listing(sheet.names)}.",
+    )
+    known = (*PARTICIPANT, "recording", "eeg", "motion", *OPTIONAL)
+    unknown = [name for name in sheet.names if name and name not in known]
+    notices = [f"These columns are not used: {listing(unknown)}. Those that are: {listing(known)}."] * bool(
+        unknown
+    )
+    texts = {name: sheet.texts(name) for name in known}
+    scores, offsets, rates = (
+        sheet.numbers(name).tolist() for name in ("score", "motion_offset", "motion_rate")
+    )
+    entries = []
+    for n, participant in enumerate(_participants(sheet)):
+        row = {name: column[n] for name, column in texts.items()}
+        files = {name: _beside(path, text) for name, text in row.items() if text}
+        # Beside a recording, eeg and motion name its streams.
+        eeg, motion = (
+            row[name] if row["recording"] else str(files.get(name, "")) for name in ("eeg", "motion")
+        )
+        source = Source(
+            files.get("recording"),
+            eeg,
+            motion,
+            motion_offset=None if math.isnan(offsets[n]) else offsets[n],
+            motion_rate=None if math.isnan(rates[n]) else rates[n],
+            triggers=str(files["triggers"]) if "." in row["triggers"] else row["triggers"] or None,
+        )
+        name = (row["recording"] or row["eeg"] or row["motion"]).replace("\\", "/")
+        levels = _level(row["day"]), _level(row["block"]), row["arm"].lower()
+        entries.append(
+            Entry(participant, name, source, scores[n], *levels, files.get("trials"), files.get("electrodes"))
+        )
+    return entries, notices
+
+
+def _from_bids(folder: Path) -> tuple[list[Entry], list[str]]:
+    """A session is a day and a run a block. An events file with an error or accuracy column holds the trials."""
+    files = recordings_in(folder)
+    require(files, f"{folder} holds no BIDS EEG recording. Name a BIDS dataset's folder, or a cohort table.")
+    about = {}
+    if (folder / "participants.tsv").is_file():
+        sheet = read_sheet(folder / "participants.tsv", PARTICIPANT)
+        columns = zip(_participants(sheet), sheet.numbers("score").tolist(), sheet.texts("arm"), strict=True)
+        about = {participant: (score, arm.lower()) for participant, score, arm in columns}
+    entries = []
+    for file in files:
+        labels = entities(file)
+        participant = f"sub-{labels['sub']}"
+        score, arm = about.get(participant, (math.nan, ""))
+        levels = _level(labels.get("ses", "")), _level(labels.get("run", "")), arm
+        events = [path for path in sidecars(file, "events.tsv")[-1:] if _has_outcomes(path)]
+        name = file.relative_to(folder).as_posix()
+        entries.append(Entry(participant, name, Source(file), score, *levels, *events))
+    return entries, []
+
+
+def _has_outcomes(events: Path) -> bool:
+    try:
+        return bool(read_sheet(events, ("error", "accuracy")))
+    except InputError:
+        return False
+
+
+def _participants(sheet: Sheet) -> list[str]:
+    names = sheet.texts(next(name for name in PARTICIPANT if name in sheet.names))
+    spellings: dict[str, str] = {}
+    for line, name in zip(sheet.lines, names, strict=True):
+        require(name, f"{sheet.path}, line {line}: the participant is missing. Fill it in on every row.")
+        first = spellings.setdefault(name.casefold(), name)
+        require(
+            first == name,
+            f"{sheet.path}, line {line}: is '{name}' the same person as '{first}'? Spell them alike, or rename one.",
+        )
+    return names
+
+
+def _beside(table: Path, text: str) -> Path:
+    return table.parent / text.replace("\\", "/")
+
+
+def _level(text: str) -> str:
+    """01, 1.0 and 1,00 are all 1."""
+    whole = re.fullmatch(r"(\d{1,15})(?:[.,]0+)?", text)
+    return str(int(whole[1])) if whole else text.lower()
