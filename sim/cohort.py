@@ -21,7 +21,8 @@ CAP = "Pz M1 M2 VEOG Fz Cz P3 P4 C3 C4 F3 F4 O1 O2 T7 T8 P7 P8 F7 F8 Fp1 Fp2".sp
 PROBE_MM = {f"LH{n + 1}": (-25.0, -20.0 + 7 * n, 15.0) for n in range(6)}  # from back to front
 CHANNELS = tuple(dict.fromkeys([*CAP, *PROBE_MM, *LABELS]))
 USUAL = Truth(map_share=0.1, hex_depth=0.4, channels=len(CAP) + len(PROBE_MM), eeg_rate=256.0)
-LEARNING = 2.0  # the true arm's map grows by this factor from the first block to the last
+LEARNING = 3.0  # the true arm's map grows by this factor from the first block to the last
+SPEED_GAIN = 1.5
 DEG_PER_CM = 7.0
 TABLE = "cohort.csv"
 
@@ -85,13 +86,13 @@ def make_participant(design: Design, person: Person, step: int) -> tuple[Partici
         design.truth,
         seed=person.seed + step,
         names=CHANNELS,
-        map_share=min(size * design.truth.map_share * (0.3 + 1.7 * person.ability) * growth, 0.9),
+        map_share=min(size * design.truth.map_share * (0.2 + 1.6 * person.ability) * growth, 0.9),
         hex_depth=size * design.truth.hex_depth,
-        speed_gain=size * design.truth.speed_gain,
+        speed_gain=size * SPEED_GAIN,
         orientation_deg=person.orientation_deg,
     )
     common = truth.labels, truth.eeg_rate, truth.seed
-    trials = PlantedTrials(*common, size=size, navigation_uv=size * 6 * person.pace**2)
+    trials = PlantedTrials(*common, size=size, navigation_uv=size * 8 * person.pace**2)
     effects: list[Effect] = [trials]
     if design.effects and PROBE_MM.keys() & set(truth.labels):
         speed = 3.6 * person.wave_hz / DEG_PER_CM

@@ -13,8 +13,8 @@ from .plant_coupling import PlantedCoupling
 
 # From the head's centre, in radii. All point outwards.
 DIPOLES = {"slow_theta": (0.0, -0.48, 0.5), "follower": (-0.62, 0.1, 0.25), "navigation": (0.42, -0.38, 0.4)}
-SLOW_THETA_UV = 9.0
-FOLLOWER_UV = 14.0
+SLOW_THETA_UV = 6.0
+FOLLOWER_UV = 7.0
 LAG_S = 0.06
 WINDOW_S = 3.0
 
@@ -52,7 +52,11 @@ class PlantedTrials(Effect):
             signal.butter(3, (3, 6), "bandpass", fs=rate, output="sos"), 1, unit_variance=True
         )
         self._past = np.zeros(round(LAG_S * rate))
-        self._coupling = PlantedCoupling(labels, rate, seed, lag_ms=30, size_uv=6) if "Fz" in labels else None
+        self._coupling = (
+            PlantedCoupling(labels, rate, seed, lag_ms=30, size_uv=4, band_hz=(6, 9))
+            if "Fz" in labels
+            else None
+        )
         self._onsets: list[float] = []
 
     def signal(self, moment: Moment) -> np.ndarray:

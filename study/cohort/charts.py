@@ -35,9 +35,7 @@ def scatter(title: str, xlabel: str, ylabel: str, x: Any, y: Any) -> Chart:
     return Chart(title, xlabel, ylabel, lambda axes: axes.plot(x, y, "o", color=COLOURS[0]))
 
 
-def dots(
-    title: str, ylabel: str, groups: Mapping[str, Any], chance: float | None = 0.0, xlabel: str = ""
-) -> Chart:
+def dots(title: str, ylabel: str, groups: Mapping[str, Any], chance: float = 0.0, xlabel: str = "") -> Chart:
     """Each person as a dot, over the group's mean and standard error."""
 
     def draw(axes: Axes) -> None:
@@ -52,8 +50,7 @@ def dots(
             range(len(groups)), list(groups), rotation=30 * crowded, ha="right" if crowded else "center"
         )
         axes.set_xlim(-0.6, len(groups) - 0.4)
-        if chance is not None:
-            axes.axhline(chance, color="black", linewidth=0.6)
+        axes.axhline(chance, color="black", linewidth=0.6)
 
     return Chart(title, xlabel, ylabel, draw)
 

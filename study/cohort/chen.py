@@ -60,14 +60,18 @@ def six_fold(cohort: Cohort) -> Finding:
 
 def orientation(cohort: Cohort) -> Finding:
     def apart(record: Record) -> float:
-        """One electrode's orientation in one half of the data, from each other's in the other half."""
-        first, second = _hex(record, "halves")[1:].T
+        """In the main channel's region: one electrode's orientation in one half, from each other's in the other."""
+        electrodes, main = record.extract.electrodes, record.extract.summary["input"]["eeg"]["main"]
+        region = dict(zip(electrodes.labels, electrodes.regions, strict=True)).get(main)
+        first, second = _hex(record, "halves")[1:][[region in (None, own) for own in electrodes.regions]].T
         differences = np.abs((first[:, None] - second + 30) % 60 - 30)
         return finite_mean(differences[~np.eye(len(first), dtype=bool)])
 
-    cosine, sine = cohort.each(
-        lambda r: [f(6 * np.radians(_hex(r, "halves")[0, 0])) for f in (np.cos, np.sin)]
-    ).T
+    def axis(record: Record) -> list[float]:
+        angle = 6 * np.radians(_hex(record, "halves")[0, 0])
+        return [np.cos(angle), np.sin(angle), _hex(record, "bands")[0, 0]]
+
+    cosine, sine, z = cohort.each(axis).T
     angles = np.arctan2(sine, cosine)
     across = rayleigh(angles) | {"people": len(angles)}
     distances = np.array(list(cohort.person_means(map(apart, cohort.records)).values()))
@@ -77,12 +81,11 @@ def orientation(cohort: Cohort) -> Finding:
         {"across": across, "within": within},
         [
             f"Across people, by Rayleigh's test: {stats.worded(across, 'z')}.",
-            f"Between a person's electrodes, in degrees, where chance gives 15: {stats.worded(within, 'mean', 't')}.",
+            f"Degrees between a person's electrodes in the main channel's region, where chance gives 15: "
+            f"{stats.worded(within, 'mean', 't')}.",
         ],
         [
-            charts.dots(
-                "Each person's orientation", "degrees", {"people": np.degrees(angles) % 360 / 6}, None
-            ),
+            charts.scatter("Each person's orientation", "degrees", "Zβ", np.degrees(angles) % 360 / 6, z),
             charts.dots("Electrodes of one person", "degrees apart", {"people": distances}, CHANCE_DEG),
         ],
     )

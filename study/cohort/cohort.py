@@ -38,11 +38,12 @@ class Record:
 
 @dataclass(frozen=True)
 class Finding:
-    """`summary` goes into summary.json; `lines` say the same in words."""
+    """`summary` goes into summary.json, and `lines` say the same in words. `arrays` go into maps.npz."""
 
     summary: dict[str, Any]
     lines: list[str]
     charts: list[Chart] = field(default_factory=list)
+    arrays: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass

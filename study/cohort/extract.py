@@ -22,9 +22,8 @@ from .electrodes import Electrodes, find_electrodes, head_of
 from .settings import StudySettings
 from .side_tables import Placed, Trials
 from .signals import Signals, channels_of, read_signals
-from .swaps import EegDonor, Walk, walk_and_donor
+from .swaps import EegDonor, OwnSamples, own_and_donor
 
-SHORTEST_BOUT_S = 1.0
 SPECTRUM_HZ = np.arange(1, 45)
 FEWEST_WINDOWS = 10
 
@@ -35,7 +34,7 @@ class Extract(Portable):
 
     summary: dict[str, Any]
     electrodes: Electrodes
-    walk: Walk
+    own: OwnSamples
     donor: EegDonor
     parts: dict[str, Any]
 
@@ -67,7 +66,7 @@ def extract(
     if dead := [label for label in offered.labels if label not in signals.electrodes.labels]:
         signals.summary["notices"].append(f"Left out as mostly rejected or missing: {', '.join(dead)}.")
     makers: dict[str, Callable[[], Any]] = {
-        "bouts": partial(_bouts, signals, analysis),
+        "seconds": partial(_seconds, signals, analysis),
         "hex": partial(_hex_by_electrode, signals, analysis),
         "cospectra": partial(_cospectra, signals, analysis),
         "waves": lambda: signals.waves,
@@ -80,18 +79,15 @@ def extract(
                 parts[name] = make()
         except InputError as error:
             parts[name] = str(error)
-    return Extract(signals.summary, signals.electrodes, *walk_and_donor(signals.frames, analysis), parts)
+    return Extract(signals.summary, signals.electrodes, *own_and_donor(signals.frames, analysis), parts)
 
 
-def _bouts(signals: Signals, analysis: Analysis) -> np.ndarray:
-    """Rows: the mean speed and the mean log theta power of each walk of a second or more."""
+def _seconds(signals: Signals, analysis: Analysis) -> np.ndarray:
+    """Rows: the mean speed and the mean log theta power of each whole second of clean walking."""
     frames = signals.frames
-    power, bout = frames[analysis.tables["stacc"].power_probe], np.cumsum(~frames.walking | (frames.dt == 0))
-    used = frames.walking & (power > 0)
-    columns = (np.ones(used.sum()), frames.dt[used], frames.speed[used], np.log(power[used]))
-    count, seconds, speed, log_power = (np.bincount(bout[used], column) for column in columns)
-    long = seconds >= SHORTEST_BOUT_S
-    return np.array([speed[long], log_power[long]]) / count[long]
+    power, size = frames[analysis.tables["stacc"].power_probe], max(round(1 / frames.dt.mean()), 1)
+    at = _windows(frames.walking & (power > 0), size, size)[:, None] + np.arange(size)
+    return np.array([frames.speed[at], np.log(power[at])]).mean(axis=2)
 
 
 def _hex_by_electrode(signals: Signals, analysis: Analysis) -> dict[str, np.ndarray]:
@@ -122,7 +118,10 @@ def _cospectra(signals: Signals, analysis: Analysis) -> np.ndarray:
     usable = (signals.clean(*cap).mean(axis=0) > 0.75) & np.isfinite(x).all(axis=0)
     usable &= np.diff(frames.stretch.t, prepend=-np.inf) < 1.5 / rate
     size = round(rate)
-    starts = [_windows(usable & (frames.at_samples(state) == 1), size) for state in (frames.walking, resting)]
+    starts = [
+        _windows(usable & (frames.at_samples(state) == 1), size, size // 2)
+        for state in (frames.walking, resting)
+    ]
     count = min(map(len, starts))
     require(
         count >= FEWEST_WINDOWS, f"It has under {FEWEST_WINDOWS} clean seconds of walking or of standing."
@@ -138,7 +137,7 @@ def _cospectra(signals: Signals, analysis: Analysis) -> np.ndarray:
     return np.array(cospectra, np.float32)
 
 
-def _windows(inside: np.ndarray, size: int) -> np.ndarray:
-    """Where the windows start that fit inside, overlapping by half."""
+def _windows(inside: np.ndarray, size: int, step: int) -> np.ndarray:
+    """Where the windows start that fit inside."""
     edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
-    return np.array([at for first, stop in edges for at in range(first, stop - size + 1, size // 2)], int)
+    return np.array([at for first, stop in edges for at in range(first, stop - size + 1, step)], int)

@@ -93,7 +93,7 @@ def add_swaps(cohort: Cohort, run: Callable[[str, list[Job]], list[Any]]) -> Non
             wanted = [*itertools.product(more, [0]), (matching, SIGNALS.index("eog"))]
             donors = [(None if d == n else records[d].extract.donor, signal) for d, signal in wanted]
             key = key_of(path.key, [(records[d].key, signal) for d, signal in wanted])
-            planned.append((n, wanted, Job(key, partial(swap_maps, path.extract.walk, donors, geometry))))
+            planned.append((n, wanted, Job(key, partial(swap_maps, path.extract.own, donors, geometry))))
     for (n, wanted, _), rows in zip(
         planned, run("Swapping EEG and paths", [p[2] for p in planned]), strict=True
     ):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...sim.head import quietly
 from ...stream.errors import InputError
+from ...stream.surrogates import ALPHA
 from ..results import for_json
 from . import chen, crespo_garcia, feedback_trial, snider, white, zhang
 from .cohort import Cohort, Finding
@@ -50,7 +51,7 @@ def analyse_group(cohort: Cohort, notices: list[str]) -> Study:
         "recordings": len(cohort.records),
         **results,
         "left_out": [{"what": what, "why": why} for what, why in cohort.left_out],
-        "warnings": _warnings(cohort),
+        "warnings": _warnings(cohort) + _doubts(findings),
         "notices": notices,
     }
     return Study(cohort, findings, for_json(summary))
@@ -66,3 +67,16 @@ def _warnings(cohort: Cohort) -> list[str]:
     if unscored := sorted(cohort.by_person().keys() - cohort.scores.keys()) if cohort.scores else ():
         warnings.append(f"Without a score, and so not in the tests of memory: {', '.join(unscored)}.")
     return warnings
+
+
+def _doubts(findings: dict[str, Finding]) -> list[str]:
+    def is_found(key: str) -> bool:
+        return key in findings and findings[key].summary["p"] <= ALPHA
+
+    doubts = {
+        "The swap test is significant, but the maps' own nulls are not. EEG that changes with the way of walking "
+        "can do that without any map.": is_found("swap") and not is_found("maps"),
+        "The eye channel's maps beat their swaps too: eye movements may explain the maps.": is_found("swap")
+        and is_found("swap_eog"),
+    }
+    return [text for text, holds in doubts.items() if holds]

@@ -122,9 +122,13 @@ def _attempt(work: Callable[[], Any], expected_code: str) -> Any:
 @contextlib.contextmanager
 def connect(scheduler: str, workers: int) -> Iterator[Any]:
     """A client of that scheduler or, without one, of processes on this computer."""
-    quiet = {"distributed.admin.large-graph-warning-threshold": "1 GB"}
+    config = {
+        "distributed.admin.large-graph-warning-threshold": "1 GB",
+        # Dask's own value hands each freed array back to the system, which doubles the cost of a map.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    }
     with contextlib.ExitStack() as stack:
-        stack.enter_context(dask.config.set(quiet))
+        stack.enter_context(dask.config.set(config))
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         cluster = scheduler or stack.enter_context(
             distributed.LocalCluster(

@@ -37,6 +37,19 @@ def own_over_swapped(cohort: Cohort, signal: str = "main") -> np.ndarray:
     return own / np.exp(of_path + np.where(np.isin(np.arange(count), donor), of_eeg, of_eeg[donor].mean()))
 
 
+def own_nulls(cohort: Cohort) -> Finding:
+    z = cohort.each(lambda record: [record.value(f"{name}.z") for name in ("stacc", "controls.eog")])
+    test, eye = (stats.mean_test(column, "greater") for column in z.T)
+    return Finding(
+        test | {"eog": eye},
+        [
+            f"{name}: {stats.worded(t, 'mean', 't')}."
+            for name, t in (("The map's z", test), ("The eye channel's", eye))
+        ],
+        [charts.dots("Against sign flips on the same path", "map z", {"signal": z[:, 0], "eye": z[:, 1]})],
+    )
+
+
 def swap(cohort: Cohort, signal: str = "main") -> Finding:
     maps, why = cohort.swaps[signal], "No recording has an eye channel." * (signal == "eog")
     whole = {p: own for p, own in cohort.by_person().items() if all((n, n) in maps for n in own)}
@@ -169,7 +182,7 @@ def sweep(cohort: Cohort) -> Finding:
     }
     tests = stats.corrected(tests, "holm")
     found = [int(hz) for hz, test in tests.items() if test["p"] <= ALPHA]
-    where = f"at {', '.join(map(str, found))} Hz" if found else "at no frequency"
+    where = f"at {stats.spans(found)} Hz" if found else "at no frequency"
     return Finding(
         {
             "p": np.fmin.reduce([test["p"] for test in tests.values()]),
@@ -187,18 +200,19 @@ def sweep(cohort: Cohort) -> Finding:
 
 
 def speed(cohort: Cohort) -> Finding:
-    bouts = [np.hstack([part for _, part in own]) for own in cohort.parts("bouts", "Speed").values()]
-    test = stats.mixed_slope(bouts)
+    seconds = [np.hstack([part for _, part in own]) for own in cohort.parts("seconds", "Speed").values()]
+    test = stats.mixed_slope(seconds)
     return Finding(
         test,
         [
-            f"Log theta power on speed, over {test['observations']:,} walks: {stats.worded(test, 'slope', 't')}."
+            f"Log theta power on speed, over {test['observations']:,} seconds: {stats.worded(test, 'slope', 't')}."
         ],
-        [charts.lines_of_people("Theta and speed", "m/s", "log power less the person's mean", bouts)],
+        [charts.lines_of_people("Theta and speed", "m/s", "log power less the person's mean", seconds)],
     )
 
 
 ANALYSES = {
+    "maps": ("Each map against its own null", own_nulls),
     "swap": ("Own against swapped paths", swap),
     "swap_eog": ("The same for the eye channel", partial(swap, signal="eog")),
     "memory": ("Map strength and memory", memory),

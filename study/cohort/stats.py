@@ -15,6 +15,7 @@ from .settings import StudySettings
 
 CLUSTER_Z = 1.96
 FEWEST_AT_A_SITE = 5
+SYMBOLS = {"f": "F", "ks": "KS distance", "db": "dB"}
 Test = dict[str, Any]
 
 
@@ -176,11 +177,14 @@ def map_summary(maps: dict[str, np.ndarray], values: np.ndarray) -> tuple[Test, 
 
 def worded(test: Test, *names: str) -> str:
     """As in "rho = 0.61, p = 0.027, 13 people"."""
-    values = (
-        f"{name} = {test[name]:.{2 if name.endswith('p') else 3}g}".replace("nan", "–")
-        for name in (*names, "p")
-    )
-    return f"{', '.join(values)}, {test['people']} people"
+    values = [f"{SYMBOLS.get(name, name)} = {test[name]:.3g}" for name in names] + [f"p = {test['p']:.2g}"]
+    return f"{', '.join(values).replace('= nan', '= –')}, {test['people']} people"
+
+
+def spans(numbers: list[int]) -> str:
+    """As in "2 to 8, 12"."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def place(mm: Any) -> str:

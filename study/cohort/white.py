@@ -130,7 +130,7 @@ def _shared(record: Record, cospectra: np.ndarray, labels: list[str]) -> np.ndar
 
 def _worded(component: dict[str, Any]) -> str:
     changes = (
-        f"{way} at {', '.join(map(str, component[f'{way}_hz']))} Hz"
+        f"{way} at {stats.spans(component[f'{way}_hz'])} Hz"
         for way in ("higher", "lower")
         if component[f"{way}_hz"]
     )

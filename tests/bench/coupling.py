@@ -126,15 +126,15 @@ def _run(pair, speed, **settings):
 
 def false_alarms():
     """Share of two-minute null runs with p ≤ 0.05, at 199 surrogates"""
-    _alarms(range(NULL_RUNS), first_null=0)
+    _alarms(range(NULL_RUNS), list(NULLS))
 
 
 def more_false_alarms():
-    """Three times as many fresh seeds for the last null, which came out highest"""
-    _alarms(range(NULL_RUNS, 4 * NULL_RUNS), first_null=len(NULLS) - 1)
+    """Five times as many fresh seeds for the null that came out highest"""
+    _alarms(range(NULL_RUNS, 6 * NULL_RUNS), ["unrelated rhythms 1 Hz wide, non-stop"])
 
 
-def _alarms(seeds, first_null):
+def _alarms(seeds, names):
     def row(number, name, make, stops, untrue):
         runs = [
             _run(
@@ -151,7 +151,7 @@ def _alarms(seeds, first_null):
         return [name, len(runs), *cells]
 
     columns = (*TESTS, "granger_ab_unguarded", "granger_ba_unguarded")
-    nulls = list(enumerate(NULLS.items()))[first_null:]
+    nulls = [(n, item) for n, item in enumerate(NULLS.items()) if item[0] in names]
     table(["null", "runs", *columns], (row(n, name, *null) for n, (name, null) in nulls))
 
 

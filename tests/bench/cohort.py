@@ -1,0 +1,179 @@
+"""`thetamap study`: planted effects, the level of each test on null cohorts, and the speed of swaps."""
+
+import functools
+import json
+import pickle
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from thetamap.launch.settings import parse_launch
+from thetamap.sim.cohort import PROBE_MM, USUAL, Design, draw_people, make_participant
+from thetamap.sim.participant import synthetic_recording
+from thetamap.sim.plant_wave import PlantedWave
+from thetamap.stream.pipeline import Analysis
+from thetamap.stream.stacc import StaccSettings
+from thetamap.study.cohort.cohort import Cohort, Record, lookup
+from thetamap.study.cohort.extract import extract
+from thetamap.study.cohort.gather import add_swaps
+from thetamap.study.cohort.group import analyse_group
+from thetamap.study.cohort.jobs import Job, Jobs, connect
+from thetamap.study.cohort.side_tables import Placed, Trials
+from thetamap.study.cohort.swaps import own_and_donor, swap_maps
+from thetamap.study.cohort.table import Entry
+from thetamap.study.power import in_parallel
+
+from bench.common import table
+from support.cohorts import HEADLINES
+from support.feeding import frames_of
+from support.live import thetamap
+from support.scenarios import planted
+
+POOL, COHORTS, NULL_S = 208, 120, 180
+# Coarse cells and few permutations keep this to a quarter of an hour. Each recording holds two blocks.
+QUICK = parse_launch(
+    {
+        "stacc": {"map": {"cell_m": 0.05}, "null": {"surrogates": 99}},
+        "controls": {"sweep": True},
+        "protocol": {"blocks": [{"kind": "feedback", "seconds": NULL_S / 2}] * 2},
+        "study": {"permutations": 200},
+    }
+)
+LEVELS = [
+    *(
+        "maps.p",
+        "swap.p",
+        "swap_eog.p",
+        "memory.p",
+        "memory.raw.p",
+        "blocks.p",
+        "blocks.raw.p",
+        "sweep.p",
+        "speed.p",
+    ),
+    *(
+        "hex.p",
+        "hex.adjusted.p",
+        "orientation.across.p",
+        "orientation.within.p",
+        "hex_cluster.p",
+        "coherence.p",
+    ),
+    "slow_theta.p",
+    *(
+        f"{at}_{of}.{p}"
+        for at in ("sensor", "source")
+        for of in ("power", "dpli")
+        for p in ("p", "max_p", "fdr_p")
+    ),
+    *(
+        "sources.p",
+        "sources.navigation_time.p",
+        "wave_direction.p",
+        "wave_speed.p",
+        "learning.true.p",
+        "arms.p",
+    ),
+]
+
+
+def recovery():
+    """`simulate --cohort 13 --duration 240` and `study`, with the default settings"""
+    with tempfile.TemporaryDirectory() as folder:
+        thetamap("simulate", "--cohort", 13, "--duration", 240, "--out", f"{folder}/cohort")
+        began = time.perf_counter()
+        thetamap("study", f"{folder}/cohort/cohort.csv", "--out", f"{folder}/study")
+        seconds, summary = (
+            time.perf_counter() - began,
+            json.loads(Path(folder, "study/summary.json").read_text()),
+        )
+    rows = [
+        [
+            f"`{name}`",
+            f"{'above' if sign > 0 else 'below'} {chance:g}",
+            f"{lookup(summary, name):.3g}",
+            f"{p:.2g}",
+        ]
+        for name, (sign, chance) in HEADLINES.items()
+        for p in [lookup(summary, name.rpartition(".")[0] + ".p")]
+    ]
+    table(["result", "planted", "found", "p"], rows)
+    print(f"Sources: {[(key, summary[key]['peak_mm']) for key in ('source_power', 'source_dpli')]}")
+    print(f"Theta in navigation: {summary['sources']['theta']}\nThe study took {seconds:.0f} s.\n")
+
+
+def _null_record(case):
+    """Nothing is planted but a wave that runs either way at any speed, without which its tests would not run."""
+    folder, number = case
+    design = Design(POOL, 1, 1, NULL_S, effects=False, truth=replace(USUAL, eeg_rate=128.0))
+    person, random = draw_people(design)[number], np.random.default_rng(number)
+    participant, trials = make_participant(design, person, 0)
+    truth, way = participant.truth, (0, random.choice([-1, 1]), 0)
+    wave = PlantedWave(
+        truth.labels, 128.0, truth.seed, PROBE_MM, way, random.uniform(2, 4), person.wave_hz, 30.0
+    )
+    recording = synthetic_recording(truth, NULL_S, participant.path, [trials, wave])
+    onsets, errors = np.array(trials.table()).T
+    placed = Placed({k.lower(): v for k, v in PROBE_MM.items()}, {k.lower(): "hippocampus" for k in PROBE_MM})
+    known = Trials(errors, np.nan * errors, onsets, "eeg", [])
+    result = extract(
+        SimpleNamespace(open=lambda: recording), QUICK.analysis, QUICK.tables["study"], known, placed
+    )
+    record = Record(Entry(person.name, "", None), person.name, person.name, QUICK.analysis, result)
+    Path(folder, str(number)).write_bytes(pickle.dumps(record))
+
+
+def _null_cohort(case):
+    folder, seed = case
+    random, records = np.random.default_rng(seed), []
+    # Each round through the pool gives cohorts that share nobody.
+    order = np.random.default_rng([1, seed // (POOL // 13)]).permutation(POOL)
+    for n, number in enumerate(order.reshape(-1, 13)[seed % (POOL // 13)]):
+        record = pickle.loads(Path(folder, str(number)).read_bytes())
+        records.append(replace(record, entry=replace(record.entry, arm=("true", "yoked")[n % 2])))
+    scores = {record.entry.participant: random.uniform() for record in records}
+    cohort = Cohort(records, replace(QUICK.tables["study"], seed=seed), scores)
+    add_swaps(cohort, lambda _, jobs: [job.work() for job in jobs])
+    summary = analyse_group(cohort, []).summary
+    return [lookup(summary, name) for name in (*LEVELS, "swap.ratio")]
+
+
+def false_alarms():
+    """Null cohorts of 13, drawn from one pool of people"""
+    with tempfile.TemporaryDirectory() as folder:
+        list(in_parallel(_null_record, [(folder, n) for n in range(POOL)]))
+        *p, ratios = np.array(list(in_parallel(_null_cohort, [(folder, n) for n in range(COHORTS)]))).T
+    rows = [
+        [name, np.isfinite(own).sum(), f"{np.mean(own <= 0.05):.1%}"]
+        for name, own in zip(LEVELS, p, strict=True)
+    ]
+    table(["test", f"cohorts from {POOL} people", "p ≤ 0.05"], rows)
+    print(
+        f"All tests: {np.mean(np.array(p) <= 0.05):.1%}. swap.ratio: {ratios.mean():.3f} ± {ratios.std():.3f}\n"
+    )
+
+
+def swaps():
+    """Swap maps of blocks like the paper's, through Dask on this computer"""
+    probes = [StaccSettings().probe]
+    blocks = [own_and_donor(frames_of(planted(seed, 480), probes)[0], Analysis()) for seed in range(4)]
+    donors, geometry = [(donor, 0) for _, donor in blocks * 2], StaccSettings().map
+    jobs = [Job("", functools.partial(swap_maps, own, donors, geometry)) for own, _ in blocks]
+    with tempfile.TemporaryDirectory() as folder, connect("", 0) as client:
+        runner = Jobs(client, Path(folder), lambda *_: None)
+        runner.run("", jobs[:2])
+        began = time.perf_counter()
+        count = sum(map(len, runner.run("", jobs * 3)))
+        rate = count / (time.perf_counter() - began) * 60
+    samples = np.mean([len(own.t) for own, _ in blocks])
+    table(
+        ["samples in a map", "maps a minute", "8,300 maps"],
+        [[f"{samples:,.0f}", f"{rate:.0f}", f"{8300 / rate:.0f} min"]],
+    )
+
+
+BENCHMARKS = [recovery, false_alarms, swaps]
