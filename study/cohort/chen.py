@@ -120,6 +120,7 @@ def places(cohort: Cohort) -> Finding:
                 "Zβ by place; ringed: significant", "Wilcoxon z", sites, maps["z"], maps["cluster_p"] <= ALPHA
             )
         ],
+        maps | {"places_mm": sites},
     )
 
 

@@ -46,9 +46,11 @@ def at_sensors(cohort: Cohort, name: str) -> Finding:
     maps = stats.map_test(values, stats.neighbours(places, stats.spacing(on_scalp)), cohort.settings)
     test, peak = stats.map_summary(maps, values)
     where = test["channel"] = sites[plain[peak[0]]][0]
+    axes = {"channels": [sites[label][0] for label in plain]}
     z, marked, figures = maps["z"], maps["cluster_p"] <= ALPHA, []
     if name == "power":
         t = (np.arange(z.shape[2]) + 0.5) * BIN_S - BEFORE_S
+        axes |= {"hz": POWER_HZ.tolist(), "time_s": t.tolist()}
         test |= {"hz": POWER_HZ[peak[1]], "time_s": t[peak[2]]}
         title = f"Power and accuracy at {where}; dotted: significant"
         figures.append(charts.time_frequency(title, "Wilcoxon z", t, POWER_HZ, z[peak[0]], marked[peak[0]]))
@@ -58,7 +60,7 @@ def at_sensors(cohort: Cohort, name: str) -> Finding:
         figures.append(
             charts.from_above("By electrode; ringed: significant", "Wilcoxon z", places, z, marked)
         )
-    return Finding(test, _lines(test, where), figures)
+    return Finding(test, _lines(test, where), figures, maps | axes)
 
 
 def at_sources(cohort: Cohort, row: int) -> Finding:
@@ -71,11 +73,8 @@ def at_sources(cohort: Cohort, row: int) -> Finding:
     level = np.abs(places[:, 2] - places[peak][2]) < 4
     title = "A slice through the peak; ringed: significant"
     z, marked = np.where(level, maps["z"], np.nan), maps["cluster_p"] <= ALPHA
-    return Finding(
-        test,
-        _lines(test, stats.place(places[peak])),
-        [charts.from_above(title, "Wilcoxon z", places, z, marked)],
-    )
+    chart = charts.from_above(title, "Wilcoxon z", places, z, marked)
+    return Finding(test, _lines(test, stats.place(places[peak])), [chart], maps | {"places_mm": places})
 
 
 def _pooled(recordings: list[tuple[Any, Any]]) -> tuple[Any, Any]:

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import logging
 import os
+import signal
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -130,17 +131,7 @@ def connect(scheduler: str, workers: int) -> Iterator[Any]:
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(config))
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        cluster = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=workers or min(os.cpu_count() or 1, MOST_LOCAL_WORKERS),
-                threads_per_worker=1,
-                memory_limit=None,
-                host=LOOPBACK,
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
-                silence_logs=logging.CRITICAL,
-            )
-        )
+        cluster = scheduler or stack.enter_context(_local_cluster(workers))
         try:
             client = stack.enter_context(distributed.Client(cluster, timeout=CONNECT_S))
         except (OSError, ValueError) as error:
@@ -149,3 +140,19 @@ def connect(scheduler: str, workers: int) -> Iterator[Any]:
                 "leave out --scheduler to work on this computer."
             ) from None
         yield client
+
+
+def _local_cluster(workers: int) -> Any:
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited, so that Ctrl-C is ours alone
+    try:
+        return distributed.LocalCluster(
+            n_workers=workers or min(os.cpu_count() or 1, MOST_LOCAL_WORKERS),
+            threads_per_worker=1,
+            memory_limit=None,
+            host=LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+            silence_logs=logging.CRITICAL,
+        )
+    finally:
+        signal.signal(signal.SIGINT, handler)

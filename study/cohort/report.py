@@ -1,10 +1,12 @@
-"""What a study leaves in its folder: summary.json, report.html and tidy tables."""
+"""What a study leaves in its folder: summary.json, report.html, maps.npz and tidy tables."""
 
 import base64
 from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ...sim.head import quietly
 from ...stream.errors import InputError, require
@@ -35,7 +37,11 @@ CAUTION = (
 def prepare_study_folder(folder: Path) -> Path:
     """Returns the cache. A study may go on in its own folder, and replaces its own results there."""
     require(folder.is_dir() or not folder.exists(), f"{folder} is a file. Name a folder with --out.")
-    taken = [name for name in ("session.xdf", "summary.json", "report.html") if (folder / name).exists()]
+    taken = [
+        name
+        for name in ("session.xdf", "summary.json", "report.html", "maps.npz")
+        if (folder / name).exists()
+    ]
     taken += [f"{name}.csv" for name in TABLES if (folder / f"{name}.csv").exists()]
     is_ours = (folder / CACHE / "CACHEDIR.TAG").exists()
     require(is_ours or not taken, f"{folder} already holds {', '.join(taken)}. Choose another --out folder.")
@@ -54,6 +60,10 @@ def write_study(folder: Path, study: Study, settings: dict[str, Any]) -> None:
         for name, table in TABLES.items():
             header, *rows = table(study)
             write_csv(folder / f"{name}.csv", header, rows)
+        arrays = {
+            f"{key}_{n}": a for key, finding in study.findings.items() for n, a in finding.arrays.items()
+        }
+        np.savez_compressed(folder / "maps.npz", format=FORMAT, **arrays)
         with quietly():
             page = "\n".join(_page(folder.absolute().name, study, settings))
         (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

@@ -70,19 +70,19 @@ def correlation(x: Any, y: Any, settings: StudySettings, ranked: bool = True) ->
 
 
 def mixed_slope(by_person: list[np.ndarray]) -> Test:
-    """y on x, from each person's two rows of those, with a random intercept and slope.
+    """y on x, from each person's two rows of those, with a random slope.
 
-    x is centred in each person, so that differences between people do not count. The Wald statistic is taken as t
-    with one degree of freedom less than there are people, since the usual z is too lax for a dozen.
+    Both are centred in each person, so that differences between people do not count. The Wald statistic is taken
+    as t with one degree of freedom less than there are people, since the usual z is too lax for a dozen.
     """
-    by_person = [rows for rows in by_person if rows.shape[1] >= 3 and np.ptp(rows[0])]
+    by_person = [rows for rows in by_person if rows.shape[1] >= 3 and np.ptp(rows, axis=1).all()]
     require(len(by_person) >= FEWEST_PEOPLE, f"Fewer than {FEWEST_PEOPLE} people have values that vary.")
-    x, y = np.concatenate([rows[0] - rows[0].mean() for rows in by_person]), np.hstack(by_person)[1]
+    x, y = np.hstack([rows - rows.mean(axis=1, keepdims=True) for rows in by_person])
     person = np.repeat(np.arange(len(by_person)), [rows.shape[1] for rows in by_person])
-    design, scale = sm.add_constant(x / x.std()), y.std() / x.std()
+    design = x[:, None] / x.std()
     try:
-        fit = sm.MixedLM(scipy.stats.zscore(y), design, person, design).fit(method=["lbfgs", "powell"])
-        slope, t = fit.fe_params[1] * scale, fit.fe_params[1] / fit.bse_fe[1]
+        fit = sm.MixedLM(y / y.std(), design, person, design).fit(method="powell")
+        slope, t = fit.fe_params[0] * y.std() / x.std(), fit.fe_params[0] / fit.bse_fe[0]
     except np.linalg.LinAlgError:
         slope = t = np.nan
     model = "mixed"

@@ -105,7 +105,15 @@ def components(cohort: Cohort) -> Finding:
         )
     except InputError as error:
         cohort.leave_out("Theta and navigation time", str(error))
-    return Finding(summary, lines, figures)
+    arrays = {
+        "electrodes": labels,
+        "weights": weights[order],
+        "patterns": patterns,
+        "hz": SPECTRUM_HZ,
+        "t": t,
+        "p": p,
+    }
+    return Finding(summary, lines, figures, arrays)
 
 
 def t_max(db: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:

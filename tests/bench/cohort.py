@@ -28,7 +28,7 @@ from thetamap.study.cohort.table import Entry
 from thetamap.study.power import in_parallel
 
 from bench.common import table
-from support.cohorts import HEADLINES
+from support.cohorts import HEADLINES, at_planted_source
 from support.feeding import frames_of
 from support.live import thetamap
 from support.scenarios import planted
@@ -91,6 +91,9 @@ def recovery():
             time.perf_counter() - began,
             json.loads(Path(folder, "study/summary.json").read_text()),
         )
+        for analysis, dipole in (("source_power", "slow_theta"), ("source_dpli", "follower")):
+            z, p, mm = at_planted_source(Path(folder, "cohort"), Path(folder, "study"), analysis, dipole)
+            print(f"{analysis} at its planted dipole: z {z:.2f}, p {p:.2g}; the peak is {mm:.0f} mm away\n")
     rows = [
         [
             f"`{name}`",
@@ -102,7 +105,6 @@ def recovery():
         for p in [lookup(summary, name.rpartition(".")[0] + ".p")]
     ]
     table(["result", "planted", "found", "p"], rows)
-    print(f"Sources: {[(key, summary[key]['peak_mm']) for key in ('source_power', 'source_dpli')]}")
     print(f"Theta in navigation: {summary['sources']['theta']}\nThe study took {seconds:.0f} s.\n")
 
 

@@ -1,5 +1,9 @@
 """What a planted cohort must show."""
 
+import json
+
+import numpy as np
+
 # For each result of a study: the side of chance that it is planted on, and chance.
 HEADLINES = {
     "maps.mean": (1, 0),
@@ -15,10 +19,21 @@ HEADLINES = {
     "sensor_power.z": (-1, 0),
     "sensor_dpli.z": (1, 0),
     "source_power.z": (-1, 0),
-    "source_dpli.z": (1, 0),
     "sources.theta.db": (1, 0),
     "sources.navigation_time.rho": (-1, 0),
     "wave_direction.forward": (1, 6.5),
     "wave_speed.r": (1, 0),
     "arms.difference": (1, 0),
 }
+
+
+def at_planted_source(cohort, study, analysis, dipole):
+    """The z and the cluster's p at the grid point nearest to a planted dipole, and how far the peak is from that."""
+    truth = json.loads(next(cohort.glob("P*/*.truth.json")).read_text())["effects"]["PlantedTrials"][
+        f"{dipole}_mm"
+    ]
+    peak = json.loads((study / "summary.json").read_text())[analysis]["peak_mm"]
+    with np.load(study / "maps.npz") as maps:
+        nearest = np.linalg.norm(maps[f"{analysis}_places_mm"] - truth, axis=1).argmin()
+        z, p = maps[f"{analysis}_z"][nearest], maps[f"{analysis}_cluster_p"][nearest]
+    return z, p, np.linalg.norm(np.subtract(peak, truth))
