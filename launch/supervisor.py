@@ -90,9 +90,9 @@ class Supervisor:
     def turn(self) -> None:
         deadline = time.monotonic() + 0.05
         while self._socket.poll(max(int((deadline - time.monotonic()) * 1000), 0)):
-            peer, *frames = self._socket.recv_multipart()
+            peer, data, *_ = self._socket.recv_multipart()
             try:
-                self._hear(peer, decode(frames))
+                self._hear(peer, decode(data))
             except (Malformed, KeyError, TypeError, AttributeError):
                 self.malformed += 1
         for name, status in self._children.exited().items():
@@ -134,7 +134,7 @@ class Supervisor:
 
     def _send(self, peer: bytes, word: str, **details: Any) -> None:
         if peer:
-            self._socket.send_multipart([peer, *encode({"word": word, **details})])
+            self._socket.send_multipart([peer, encode({"word": word, **details})])
 
     def _spawn(self, name: str) -> None:
         node = self.nodes[name]

@@ -8,8 +8,7 @@ nobody; a restarted one picks up where it was; one that falls off the end sees t
 import time
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import zmq
 
@@ -20,10 +19,11 @@ LOG_S = 120.0
 LOG_BYTES = 256 << 20
 NEWEST = -1  # as a place to begin: the last message sent
 LARGEST_SEQ = 1 << 62
+# As plain numbers: arithmetic on pyzmq's enums costs more than a send.
+_AT_ONCE, _MORE, _EVENTS, _READABLE = map(int, (zmq.NOBLOCK, zmq.SNDMORE, zmq.EVENTS, zmq.POLLIN))
 
 
-@dataclass(frozen=True)
-class Message:
+class Message(NamedTuple):
     """`time` is the newest input timestamp behind the body. A body of None ends the topic."""
 
     seq: int
@@ -32,67 +32,71 @@ class Message:
 
 
 class Publisher:
+    """An urgent subscriber gets each message at once. The others get theirs in batches, from `serve`."""
+
     def __init__(self, network: Network, first_seq: int = 0, keep_s: float = LOG_S) -> None:
         self._keep_s = keep_s
         self.socket, self.address = network.listen(zmq.ROUTER)
         self.socket.router_mandatory = True
         self.seq = first_seq
         self.malformed = 0
-        self._log: deque[tuple[float, list[bytes]]] = deque()
+        self._log: deque[tuple[float, bytes]] = deque()
         self._log_bytes = 0
         self._cursors: dict[bytes, int] = {}
+        self._urgent: tuple[bytes, ...] = ()
 
     def send(self, body: Any, newest: float) -> None:
-        frames = encode([self.seq, newest, body])
-        self._log.append((time.monotonic(), frames))
-        self._log_bytes += sum(map(len, frames))
+        data = encode([self.seq, float(newest), body])
+        self._log.append((time.monotonic(), data))
+        self._log_bytes += len(data)
         self.seq += 1
-        self._deliver()
+        for peer in self._urgent:
+            self._deliver(peer)
 
     def serve(self) -> None:
         """Takes new subscribers, sends on to those who are behind, and trims the log."""
-        while self.socket.poll(0):
-            peer, *frames = self.socket.recv_multipart()
+        while self.socket.get(_EVENTS) & _READABLE:
+            peer, data, *_ = self.socket.recv_multipart()
             try:
-                self._subscribe(peer, *decode(frames))
+                self._subscribe(peer, *decode(data))
             except (Malformed, TypeError):
                 self.malformed += 1
-        self._deliver()
+        for peer in list(self._cursors):
+            self._deliver(peer)
         expired, unsent = time.monotonic() - self._keep_s, min(self._cursors.values(), default=self.seq)
         while len(self._log) > 1 and (
-            self._log_bytes > LOG_BYTES or (self._log[0][0] < expired and self._oldest < unsent)
+            self._log_bytes > LOG_BYTES or (self._log[0][0] < expired and self.seq - len(self._log) < unsent)
         ):
-            self._log_bytes -= sum(map(len, self._log.popleft()[1]))
+            self._log_bytes -= len(self._log.popleft()[1])
 
-    @property
-    def _oldest(self) -> int:
-        return self.seq - len(self._log)
-
-    def _subscribe(self, peer: bytes, seq: int) -> None:
+    def _subscribe(self, peer: bytes, seq: int, urgent: bool) -> None:
         if not isinstance(seq, int):
             raise TypeError(seq)
         self._cursors[peer] = self.seq - 1 if seq == NEWEST else min(seq, self.seq)
+        if urgent and peer not in self._urgent:
+            self._urgent += (peer,)
 
-    def _deliver(self) -> None:
-        for peer, cursor in list(self._cursors.items()):
-            cursor = max(cursor, self._oldest)
-            try:
-                while cursor < self.seq:
-                    self.socket.send_multipart([peer, *self._log[cursor - self.seq][1]], zmq.NOBLOCK)
-                    cursor += 1
-            except zmq.Again:
-                pass
-            except zmq.ZMQError:  # the subscriber has gone
-                del self._cursors[peer]
-                continue
-            self._cursors[peer] = cursor
+    def _deliver(self, peer: bytes) -> None:
+        cursor = max(self._cursors[peer], self.seq - len(self._log))
+        try:
+            while cursor < self.seq:
+                self.socket.send(peer, _AT_ONCE | _MORE)
+                self.socket.send(self._log[cursor - self.seq][1], _AT_ONCE)
+                cursor += 1
+        except zmq.Again:
+            pass
+        except zmq.ZMQError:  # the subscriber has gone
+            del self._cursors[peer]
+            self._urgent = tuple(other for other in self._urgent if other != peer)
+            return
+        self._cursors[peer] = cursor
 
 
 class Subscriber:
     """Reads one publisher from sequence number `seq`, or from `NEWEST`."""
 
-    def __init__(self, network: Network, address: str, seq: int) -> None:
-        self.address = address
+    def __init__(self, network: Network, address: str, seq: int, urgent: bool = True) -> None:
+        self.address, self._urgent = address, urgent
         self.socket = network.connect(zmq.DEALER, address)
         self.seq = seq
         self.malformed = 0
@@ -105,13 +109,13 @@ class Subscriber:
             time.monotonic() - self._heard > 1.0
             and self.socket.poll(0, zmq.POLLOUT | zmq.POLLIN) == zmq.POLLOUT
         ):
-            self.socket.send_multipart(encode([self.seq]))
+            self.socket.send(encode([self.seq, self._urgent]))
             self._heard = time.monotonic()
 
     def receive(self, most: int = 500) -> Iterator[Message]:
         for _ in range(most):
             try:
-                seq, newest, body = decode(self.socket.recv_multipart(zmq.NOBLOCK))
+                seq, newest, body = decode(self.socket.recv(_AT_ONCE))
                 if not isinstance(seq, int) or not 0 <= seq < LARGEST_SEQ:
                     raise Malformed(seq)
             except zmq.Again:

@@ -6,7 +6,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from ..sim.formats.wire import packed, unpacked
+from ..sim.formats.wire import decode, encode
 
 FOLDER = ".checkpoints"
 
@@ -20,12 +20,12 @@ class Checkpoint:
 
     def save(self, state: Any) -> None:
         if not self._writer.is_alive():
-            self._writer = threading.Thread(target=self._write, args=(packed(state),), daemon=True)
+            self._writer = threading.Thread(target=self._write, args=(encode(state),), daemon=True)
             self._writer.start()
 
     def load(self) -> Any:
         try:
-            return unpacked(self._path.read_bytes())
+            return decode(self._path.read_bytes())
         except (OSError, ValueError):
             return None
 

@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import socket
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import aiomqtt
@@ -24,8 +26,9 @@ async def serve(relay: "Relay", ready: asyncio.Event) -> None:
         logging.getLogger(name).setLevel(logging.CRITICAL)
     settings = relay.spec.outputs.mqtt
     host, port = settings.broker or settings.host.replace("0.0.0.0", LOOPBACK), settings.port
+    embedded = None
     if not settings.broker:
-        _broker, port = await start_broker(settings)
+        embedded, port = await start_broker(settings)
     relay.addresses["mqtt"] = f"{'mqtts' if settings.tls else 'mqtt'}://{host}:{port}"
     options: dict[str, Any] = {
         "username": settings.username or None,
@@ -36,7 +39,9 @@ async def serve(relay: "Relay", ready: asyncio.Event) -> None:
     while True:  # aiomqtt does not reconnect by itself
         try:
             async with aiomqtt.Client(host, port, timeout=3, keepalive=5, **options) as client:
-                await _exchange(relay, client, ready)
+                # Straight into our own broker, a message costs half as much as through its socket.
+                send = partial(embedded.internal_message_broadcast, qos=0) if embedded else client.publish
+                await _exchange(relay, client, send, ready)
         except* aiomqtt.MqttError as errors:
             cause = errors.exceptions[0]
         if not ready.is_set() and not relay.restarted:
@@ -50,7 +55,9 @@ async def serve(relay: "Relay", ready: asyncio.Event) -> None:
         await asyncio.sleep(RETRY_S)
 
 
-async def _exchange(relay: "Relay", client: aiomqtt.Client, ready: asyncio.Event) -> None:
+async def _exchange(
+    relay: "Relay", client: aiomqtt.Client, send: Callable[..., Any], ready: asyncio.Event
+) -> None:
     topic = relay.spec.outputs.mqtt.topic
     await client.subscribe([(f"{topic}/command", 0), (f"{topic}/ack", 0)])
     if ready.is_set():
@@ -60,7 +67,7 @@ async def _exchange(relay: "Relay", client: aiomqtt.Client, ready: asyncio.Event
 
     async def publish() -> None:
         async for _, text in Outbox().rows(relay.outboxes):
-            await client.publish(f"{topic}/feedback", text)
+            await send(f"{topic}/feedback", text.encode())
 
     async with asyncio.TaskGroup() as tasks:
         tasks.create_task(publish())

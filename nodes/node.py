@@ -1,5 +1,6 @@
 """What every node does: report to the supervisor, follow its peers, and end when its input has ended."""
 
+import gc
 import math
 import os
 import threading
@@ -16,7 +17,8 @@ from .network import Network
 from .spec import Spec
 
 BEAT_S = 0.25
-TURN_S = 0.02
+TURN_S = 0.05
+LULL_MS = 2
 BATCH = 500
 ORPHAN_S = 3.0  # how long a node goes on after its supervisor has died, to save what is on its way
 
@@ -32,13 +34,11 @@ class Link:
 
     def tell(self, word: str, **details: Any) -> None:
         if self.socket.poll(0, zmq.POLLOUT):
-            self.socket.send_multipart(
-                encode({"word": word, "node": self.name, "pid": os.getpid(), **details})
-            )
+            self.socket.send(encode({"word": word, "node": self.name, "pid": os.getpid(), **details}))
 
     def hear(self, timeout_s: float = 0.0) -> dict[str, Any] | None:
         try:
-            return decode(self.socket.recv_multipart()) if self.socket.poll(int(timeout_s * 1000)) else None
+            return decode(self.socket.recv()) if self.socket.poll(int(timeout_s * 1000)) else None
         except Malformed:
             self.malformed += 1
             return None
@@ -48,9 +48,7 @@ class Node:
     """A subclass sets itself up in `__init__`, names its `inputs`, and overrides the hooks that it needs."""
 
     checkpoint_s: ClassVar[float] = math.inf
-    urgent: ClassVar[bool] = (
-        True  # else it takes messages in batches, and leaves the cores to the feedback path
-    )
+    urgent: ClassVar[bool] = True  # on the feedback's path; else it takes its messages in batches
 
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         self.link, self.spec, self.network = link, spec, link.network
@@ -98,18 +96,21 @@ class Node:
         self.link.tell("log", text=text)
 
     def run(self) -> None:
+        gc.freeze()  # or each full collection would go through all of the libraries, and take several frames
         self.announce()
         self._poller.register(self.link.socket, zmq.POLLIN)
         while not self._dismissed and not (self._finished and self.link.orphaned.is_set()):
             if not self.urgent and not self._behind:
                 time.sleep(TURN_S)
-            ready, self._behind = dict(self._poller.poll(int(TURN_S * 1000) if self.urgent else 0)), False
+            # A turn waits for a lull, so as not to come between a chunk of EEG and the frame behind it.
+            wait_ms = max(1000 * (self._next_turn - time.monotonic()), LULL_MS) if self.urgent else 0
+            ready, self._behind = dict(self._poller.poll(wait_ms)), False
             for topic, subscriber in self._subscribers.items():
                 if subscriber.socket in ready:
                     self._receive(topic, subscriber)
             while self.link.socket in ready and (order := self.link.hear()):
                 self._obey(order)
-            if time.monotonic() >= self._next_turn:
+            if not ready or not self.urgent or time.monotonic() >= self._next_turn + TURN_S:
                 self._turn()
 
     def announce(self) -> None:
@@ -148,6 +149,7 @@ class Node:
             results, self._finished = self.finish(), True
             for publisher in self._publishers.values():
                 publisher.send(None, math.nan)
+                publisher.serve()
             self.link.tell("finished", results=results, status=self.status())
         elif time.monotonic() >= self._next_checkpoint:
             self._next_checkpoint = time.monotonic() + self.checkpoint_s
@@ -175,5 +177,6 @@ class Node:
             self._poller.unregister(old.socket)
             old.close()
             self._next_checkpoint = 0.0  # the new publisher's log does not reach back to the last one
-        self._subscribers[topic] = Subscriber(self.network, address, 0 if old else self.inputs[topic])
+        first = 0 if old else self.inputs[topic]
+        self._subscribers[topic] = Subscriber(self.network, address, first, self.urgent)
         self._poller.register(self._subscribers[topic].socket, zmq.POLLIN)

@@ -21,7 +21,7 @@ ANSWER_S = 2.0
 HOST = socket.gethostname()
 MEASURING_ERROR_S = 0.05  # a source on this computer has our clock, however a busy moment measures it
 # A source that pushes every sample would else cost each node a message for each.
-BETWEEN_PULLS_S = {"eeg": 0.012, "motion": 0.003, "markers": 0.003}
+BETWEEN_PULLS_S = {"eeg": 0.006, "motion": 0.003, "markers": 0.003}
 LSL_ERRORS = (pylsl.util.TimeoutError, pylsl.util.LostError)
 
 

@@ -106,13 +106,13 @@ class Artefacts(Portable):
         self._eog = eog
         self._size = max(round(CELL_S * rate), 1)
         self._flat_samples = max(settings.flat_s * rate, 8.0)
-        fast = np.vstack(
-            (high_pass(25, rate), band_pass(25, 80, rate))
-        )  # steep below, where EEG is far larger
+        # Steep below, where EEG is far larger.
+        fast = np.vstack((high_pass(25, rate), band_pass(25, 80, rate)))
         self._fast_band = Cascade(fast, channels) if rate > 70 else None
         self._wide_band = Cascade(high_pass(1, rate), channels)
         self._blink_band = Cascade(band_pass(0.5, 8, rate), 1)
         self._electrodes = np.tile([np.nan, 0, np.inf, -np.inf, 0], (channels + 2, 1))
+        self._waiting: list[tuple[np.ndarray, ...]] = []
         # Rows after the times: the fault found so far, then the envelopes: wide bands, blink band, fast bands.
         self._samples = Buffer(2 + 3 * channels)
         self._unjudged = Buffer(3 + 3 * channels)
@@ -124,15 +124,15 @@ class Artefacts(Portable):
 
     def push(self, t: np.ndarray, x: np.ndarray, raw: np.ndarray, starts: np.ndarray) -> None:
         """`x` holds the filtered channels, and `raw` their electrodes followed by two of the reference."""
-        stuck = _stuck(np.ascontiguousarray(raw), self._electrodes, self._flat_samples)
-        faults = np.maximum(stuck[:-2], stuck[-2:].max(axis=0))
-        faults[np.isnan(x)] = Fault.MISSING
-        fast = self._fast_band.push(x, starts) if self._fast_band else np.zeros_like(x)
-        eye = np.zeros((1, len(t))) if self._eog is None else self._blink_band.push(x[[self._eog]], starts)
-        self._samples.append(np.vstack((t, faults, self._wide_band.push(x, starts), eye, fast)))
-        self._judge(len(self._samples) // self._size * self._size, final=False)
+        self._waiting.append((t, x, raw, starts))
+        # Live, most chunks complete no cell, and screening each would hold up the feedback behind it.
+        if len(self._samples) + sum(len(chunk[0]) for chunk in self._waiting) >= self._size:
+            self._screen_waiting()
+            self._judge(len(self._samples) // self._size * self._size, final=False)
 
     def finish(self) -> None:
+        if self._waiting:
+            self._screen_waiting()
         self._judge(len(self._samples), final=True)
 
     def worst(self, channel: int, first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -143,6 +143,16 @@ class Artefacts(Portable):
 
     def forget(self, before: float) -> None:
         self._judged.drop(np.searchsorted(self._judged[1], before))
+
+    def _screen_waiting(self) -> None:
+        t, x, raw, starts = (np.concatenate(part, axis=-1) for part in zip(*self._waiting, strict=True))
+        self._waiting = []
+        stuck = _stuck(np.ascontiguousarray(raw), self._electrodes, self._flat_samples)
+        faults = np.maximum(stuck[:-2], stuck[-2:].max(axis=0))
+        faults[np.isnan(x)] = Fault.MISSING
+        fast = self._fast_band.push(x, starts) if self._fast_band else np.zeros_like(x)
+        eye = np.zeros((1, len(t))) if self._eog is None else self._blink_band.push(x[[self._eog]], starts)
+        self._samples.append(np.vstack((t, faults, self._wide_band.push(x, starts), eye, fast)))
 
     def _judge(self, samples: int, final: bool) -> None:
         if samples:

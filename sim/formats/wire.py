@@ -1,55 +1,65 @@
-"""Messages, checkpoints and cached results as msgpack, with arrays as raw frames. Nothing on the wire can run code."""
+"""Messages, checkpoints and cached results as msgpack, with arrays as raw bytes. None of it can run code."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from ...stream.state import restore, save
+from ...stream.state import PORTABLE, Portable
 
 FORMAT = 1
-INLINE_BYTES = 128  # a frame of its own costs more than copying so few
 LARGEST_MESSAGE = 256 << 20
+_KIND = b"@"  # no text, so it is no dict's own key
 
 
 class Malformed(ValueError):
     pass
 
 
-def encode(value: Any) -> list[bytes]:
-    frames = [b""]
-
-    def array(item: np.ndarray) -> msgpack.ExtType:
-        if item.nbytes > INLINE_BYTES:
-            frames.append(item.tobytes())
-        content = len(frames) - 1 if item.nbytes > INLINE_BYTES else item.tobytes()
-        return msgpack.ExtType(FORMAT, msgpack.packb((item.dtype.str, item.shape, content)))
-
-    frames[0] = msgpack.packb((FORMAT, save(value)), default=array, unicode_errors="replace")
-    return frames
+def encode(value: Any) -> bytes:
+    return msgpack.packb([FORMAT, value], default=_plain, strict_types=True, unicode_errors="replace")
 
 
-def decode(frames: Sequence[bytes]) -> Any:
-    def array(_: int, description: bytes) -> np.ndarray:
-        dtype, shape, content = msgpack.unpackb(description)
-        if np.dtype(dtype).kind not in "biufc":
-            raise TypeError(dtype)
-        return np.frombuffer(content if isinstance(content, bytes) else frames[content], dtype).reshape(shape)
-
+def decode(data: bytes) -> Any:
     try:
-        version, tree = msgpack.unpackb(frames[0], ext_hook=array)
+        version, value = msgpack.unpackb(data, object_hook=_rebuilt)
         if version != FORMAT:
             raise ValueError(f"format {version}")
-        return restore(tree)
+        return value
     except Exception as error:  # whatever the bytes were, they were not a message
-        raise Malformed(repr(error)) from None
+        raise Malformed(type(error).__name__) from None
 
 
-def packed(value: Any) -> bytes:
-    """All frames in one piece, for a file."""
-    return msgpack.packb(encode(value))
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        if value.dtype.hasobject:
+            return {_KIND: "text", "v": value.tolist()}
+        return {_KIND: "array", "v": [list(value.shape), value.dtype.str, value.tobytes()]}
+    if isinstance(value, Portable):
+        return {_KIND: type(value).__name__, **vars(value)}
+    if isinstance(value, tuple):
+        return {_KIND: "tuple", "v": list(value)}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, dict):
+        return dict(value)
+    raise TypeError(f"{type(value).__name__} is not portable")
 
 
-def unpacked(data: bytes) -> Any:
-    return decode(msgpack.unpackb(data))
+def _rebuilt(items: dict[Any, Any]) -> Any:
+    kind = items.pop(_KIND, None)
+    if kind is None:
+        return items
+    if kind == "array":
+        shape, dtype, content = items["v"]
+        if dtype[1] not in "biufc" or not dtype[2:].isdecimal():
+            raise TypeError(dtype)
+        # A copy is writable, or numba would compile a second, read-only version of each kernel.
+        return np.ndarray(shape, dtype, content).copy()
+    if kind == "tuple":
+        return tuple(items["v"])
+    if kind == "text":
+        return np.array(items["v"], dtype=object)
+    instance: Any = object.__new__(PORTABLE[kind])
+    vars(instance).update(items)
+    return instance

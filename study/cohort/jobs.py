@@ -49,7 +49,7 @@ def code_digest() -> str:
 
 def key_of(*parts: Any) -> str:
     """The parts must be portable."""
-    return hashlib.sha256(wire.packed([code_digest(), *parts])).hexdigest()[:32]
+    return hashlib.sha256(wire.encode([code_digest(), *parts])).hexdigest()[:32]
 
 
 class Jobs:
@@ -96,14 +96,14 @@ class Jobs:
 
     def _load(self, key: str) -> Any:
         try:
-            return wire.unpacked((self._cache / key).read_bytes())
+            return wire.decode((self._cache / key).read_bytes())
         except (OSError, ValueError):
             return None
 
     def _store(self, key: str, result: Any) -> None:
         draft = self._cache / f"{key}.part"
         try:
-            draft.write_bytes(wire.packed(result))
+            draft.write_bytes(wire.encode(result))
             draft.replace(self._cache / key)
         except OSError as error:
             raise InputError(f"{self._cache} cannot be written to: {error.strerror}. {RESUME}") from None

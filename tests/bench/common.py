@@ -1,7 +1,18 @@
 """What the benchmarks share. Run them from the checkout: `python tests/bench NAME...`"""
 
+import contextlib
 import itertools
+import tempfile
 import time
+from pathlib import Path
+
+from support.live import Lab
+
+
+@contextlib.contextmanager
+def new_lab():
+    with tempfile.TemporaryDirectory() as folder, contextlib.closing(Lab(Path(folder))) as lab:
+        yield lab
 
 
 def table(header, rows):

@@ -4,7 +4,6 @@ import contextlib
 import os
 import shutil
 import signal
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -14,20 +13,14 @@ import pylsl
 from thetamap.sim.formats.session import open_session
 from thetamap.stream.frames import Reason
 
-from bench.common import table
+from bench.common import new_lab, table
 from support.browser import card, chromium, new_page
-from support.live import Lab, LslListener, MqttListener, ZmqListener, thetamap, wait_for
+from support.live import LslListener, MqttListener, ZmqListener, thetamap, wait_for
 from support.outlets import Sources
 from support.scenarios import EVERY_MEASURE
 
 REPLAY_S = 60
 LISTENERS = {"LSL": LslListener, "ZeroMQ": ZmqListener, "MQTT": MqttListener}
-
-
-@contextlib.contextmanager
-def new_lab():
-    with tempfile.TemporaryDirectory() as folder, contextlib.closing(Lab(Path(folder))) as lab:
-        yield lab
 
 
 def delays_ms(listener):

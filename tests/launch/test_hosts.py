@@ -23,7 +23,7 @@ for secret in ("", "not the key of this run"):
         if kind == zmq.SUB:
             socket.subscribe(b"")
         else:
-            socket.send_multipart(encode({"word": "send", "node": "", "token": sys.argv[3], "text": "stop"}))
+            socket.send(encode({"word": "send", "node": "", "token": sys.argv[3], "text": "stop"}))
         print(socket.poll(500))
 socket = Network(secret=open(sys.argv[4]).read().strip()).connect(zmq.SUB, sys.argv[1])
 socket.subscribe(b"")

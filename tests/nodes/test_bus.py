@@ -54,22 +54,28 @@ def test_messages_come_back_from_the_wire_as_they_were():
 
 
 def test_any_bytes_decode_or_are_malformed():
-    random, frames = np.random.default_rng(0), encode(Samples(3, np.arange(9.0), np.ones((9, 2))))
+    random, message = np.random.default_rng(0), encode(Samples(3, np.arange(2.0), np.ones((2, 1))))
     refused = 0
     for _ in range(2000):
-        head = bytearray(frames[0])
-        head[random.integers(len(head))] = random.integers(256)
+        damaged = bytearray(message)
+        damaged[random.integers(len(damaged))] = random.integers(256)
         try:
-            decode([bytes(head), *frames[1 : random.integers(2, 5)]])
+            decode(bytes(damaged))
         except Malformed:
             refused += 1
     assert 1000 < refused < 2000
 
 
+def test_no_array_of_pointers_is_built_from_bytes_and_no_dict_is_taken_for_an_object():
+    with pytest.raises(Malformed):
+        decode(encode(np.zeros(1)).replace(b"<f8", b"|O8"))
+    assert decode(encode({"@": "tuple", "v": [1]})) == {"@": "tuple", "v": [1]}
+
+
 def test_a_late_slow_subscriber_gets_every_message_and_delays_nobody(network):
     publisher = Publisher(net := network())
     publisher.send(0, 0.0)
-    slow, quick = Subscriber(net, publisher.address, 0), Subscriber(net, publisher.address, NEWEST)
+    slow, quick = Subscriber(net, publisher.address, 0, False), Subscriber(net, publisher.address, NEWEST)
     assert collect(publisher, quick, 1)[0].body == 0
     for n in range(1, 8000):
         publisher.send(np.full(500, n), n)
@@ -89,8 +95,8 @@ def test_a_subscriber_that_fell_off_the_log_sees_the_gap(network, monkeypatch):
 def test_malformed_messages_are_counted_and_dropped(network):
     publisher = Publisher(net := network())
     subscriber, stranger = Subscriber(net, publisher.address, 0), net.connect(zmq.DEALER, publisher.address)
-    for frames in ([b"nonsense"], encode(["text"]), encode([1, 2, 3])):
-        stranger.send_multipart(frames)
+    for data in (b"nonsense", encode(["text", True]), encode([1, 2, 3])):
+        stranger.send(data)
     publisher.send("first", 0.0)
     collect(publisher, subscriber, 1)
     publisher.socket.send_multipart([next(iter(publisher._cursors)), b"\xc1"])

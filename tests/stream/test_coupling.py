@@ -8,6 +8,7 @@ import pytest
 from scipy import signal
 
 from thetamap.sim.effects import Moment
+from thetamap.sim.formats.wire import decode, encode
 from thetamap.sim.participant import synthetic_recording
 from thetamap.sim.plant_coupling import PlantedCoupling
 from thetamap.stream import granger
@@ -15,7 +16,6 @@ from thetamap.stream.coupling import Coupling, CouplingSettings
 from thetamap.stream.coupling_sums import MOST_GROUPS, CouplingGroups, epoch_terms
 from thetamap.stream.errors import InputError
 from thetamap.stream.pipeline import Analysis, default_tables
-from thetamap.stream.state import restore, save
 from thetamap.stream.surrogates import NullSettings
 
 from bench.coupling import RATE, band, frames_with, measured, noise, pink, resonant, sine, source
@@ -186,7 +186,7 @@ def test_pushes_readings_and_restarts_change_nothing(random):
     for first, stop in zip(edges, edges[1:], strict=False):
         pieces.push(frames.part(first, stop))
         pieces.read()
-        pieces = restore(save(pieces))
+        pieces = decode(encode(pieces))
     assert pieces.summary() == whole.summary() and pieces.read() == whole.read()
 
 

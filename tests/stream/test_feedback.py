@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from thetamap.sim.formats.wire import decode, encode
 from thetamap.stream.feedback import FIELDS, ArmSettings, Donor, FeedbackSettings, Shaper
 from thetamap.stream.frames import Reason, Ticks
 from thetamap.stream.measure import Readout
 from thetamap.stream.protocol import Block, ProtocolSettings, Schedule
-from thetamap.stream.state import restore, save
 
 from support.closed_loop import true_and_yoked
 from support.feeding import cuts
@@ -33,7 +33,7 @@ def shape(
         for a, b in zip(edges, edges[1:], strict=False):
             columns = t[a:b], 0 * t[a:b], power(t[a:b]), reason(t[a:b]).astype(np.int8), block[a:b]
             parts.append(shaper.push(Ticks(second * RATE + a, *columns), donor))
-        shaper = shaper if seed is None else restore(save(shaper))
+        shaper = shaper if seed is None else decode(encode(shaper))
     tables = (np.vstack([getattr(part, name) for part in parts]) for name in ("sent", "computed"))
     return [dict(zip(FIELDS, table.T, strict=True)) for table in tables]
 

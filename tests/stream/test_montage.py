@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from thetamap.sim.formats.header import parse_header
+from thetamap.sim.formats.wire import decode, encode
 from thetamap.stream.errors import InputError
 from thetamap.stream.montage import CAPS, EegSettings, Montage
 from thetamap.stream.selection import choose
 from thetamap.stream.spatial import SpatialFilters
-from thetamap.stream.state import restore, save
 
 from support.feeding import HEAD, cuts, eeg_info
 
@@ -170,7 +170,7 @@ def test_a_dead_electrode_blanks_its_components_and_chunks_change_no_bit(mixed, 
     expected, parts = whole.apply(values), []
     assert np.flatnonzero(np.isnan(expected[:, 0])).tolist() == [*range(124, 200), 300]
     for piece in np.split(values, cuts(400, np.random.default_rng(seed), 40)[1:-1]):
-        montage = restore(save(montage))
+        montage = decode(encode(montage))
         parts.append(montage.apply(piece))
     np.testing.assert_array_equal(np.concatenate(parts), expected)
 

@@ -7,12 +7,12 @@ import scipy
 from thetamap.sim.effects import Moment, make_effect
 from thetamap.sim.formats.electrodes import montage_positions
 from thetamap.sim.formats.recording import Recording, Track
+from thetamap.sim.formats.wire import decode, encode
 from thetamap.sim.participant import Truth, synthetic_recording
 from thetamap.stream.clusters import find_clusters
 from thetamap.stream.errors import InputError
 from thetamap.stream.pipeline import Analysis, default_tables
 from thetamap.stream.plane_fit import fit_plane, wrapped
-from thetamap.stream.state import restore, save
 from thetamap.stream.surrogates import NullSettings
 from thetamap.stream.waves import Waves, WaveSettings
 
@@ -172,7 +172,7 @@ def test_live_values_do_not_depend_on_cuts_or_earlier_readings():
     for samples in np.split(np.arange(len(x)), np.unique(random.integers(1, len(x), 25))):
         measure.push(frames(x[samples], samples / RATE, labels_of(PROBE)))
         measure.read()
-        measure = restore(save(measure))
+        measure = decode(encode(measure))
     assert measure.read() == pytest.approx(fed(x, PROBE, half_life_s=20.0).read(), rel=1e-9)
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from thetamap.sim.formats.recording import Recording, Track
+from thetamap.sim.formats.wire import decode, encode
 from thetamap.stream.chunks import Channel, ClockOffset, Opened, Samples, StreamInfo
 from thetamap.stream.features import Features, SignalSettings
 from thetamap.stream.frames import Frames
 from thetamap.stream.pipeline import Analysis, Pipeline
-from thetamap.stream.state import restore, save
 from thetamap.study.power import QUICK_MEASURES
 from thetamap.study.results import build_summary
 
@@ -71,7 +71,7 @@ def summarise(recording, analysis=None, seed=None, kinds=QUICK_MEASURES, interru
         if random.random() < interrupt:
             for measure in pipeline.measures:
                 measure.read()
-            pipeline.features, pipeline.measures = restore(save((pipeline.features, pipeline.measures)))
+            pipeline.features, pipeline.measures = decode(encode((pipeline.features, pipeline.measures)))
     results = pipeline.finish()
     return build_summary(pipeline.features.summary(), pipeline.features.notices(), results)
 

@@ -1,0 +1,118 @@
+"""From the push of a result's last sample to its arrival at an outside subscriber, with 72 channels at 1024 Hz."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pylsl
+
+from bench.common import new_lab, table
+from bench.paced import PacedSource, Subscriber, over_lsl, over_mqtt, over_osc, over_websocket, over_zmq
+from support.live import free_port, unique
+
+PEERS = Path(__file__).with_name("peers")
+# Their pins conflict with ours, so each gets an environment of its own, here.
+ENVIRONMENTS = Path(os.environ.get("THETAMAP_PEERS", Path(sys.prefix) / "peers"))
+PACKAGES = {
+    "ezmsg": ("ezmsg", "ezmsg-sigproc", "ezmsg-lsl"),
+    "timeflux": ("timeflux", "timeflux-dsp", "pandas<3"),
+}
+SPELL_S, ROUNDS = 15, 2
+OVER = {"lsl": over_lsl, "zmq": over_zmq, "mqtt": over_mqtt, "websocket": over_websocket}
+HEADER = ["results", "median", "p99", "maximum"]
+
+
+def figures(ms):
+    return [
+        f"{np.isfinite(ms).sum():,} of {len(ms):,}",
+        *(f"{x:.2f} ms" for x in np.quantile(ms, [0.5, 0.99, 1])),
+    ]
+
+
+def spell(source, receive, seconds=SPELL_S):
+    with contextlib.closing(Subscriber(receive)) as subscriber:
+        source.play(1)
+        return source.delays_ms(seconds, subscriber)
+
+
+@contextlib.contextmanager
+def running(channels=72, rate=1024, **options):
+    """A run with a minute of data behind it, so that every measure is at work."""
+    with new_lab() as lab:
+        source = lab.keep(PacedSource(channels, rate))
+        run = lab.run(*source.flags, "--no-browser", **options)
+        assert run.described
+        source.play(60, speed=10 if channels * rate < 1e5 else 3)
+        source.play(3)
+        yield source, run
+
+
+def outputs():
+    """Each output in turn, with the default measures and the recorder running"""
+    with running() as (source, run):
+        rows = [
+            [name, *figures(spell(source, over(run.described["outputs"][name])))]
+            for name, over in OVER.items()
+        ]
+    port = free_port()
+    with running(tables={"outputs.osc": f"enabled = true\nport = 0\ntarget_port = {port}"}) as (source, run):
+        rows.append(["osc", *figures(spell(source, over_osc(port)))])
+    table(["output", *HEADER], rows)
+
+
+def _python_with(peer):
+    python = ENVIRONMENTS / peer / "bin/python"
+    if not (ENVIRONMENTS / peer / "installed").exists():
+        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENTS / peer], check=True)
+        subprocess.run(
+            [python, "-m", "pip", "install", "--quiet", *PACKAGES[peer]], check=True, capture_output=True
+        )
+        (ENVIRONMENTS / peer / "installed").touch()
+    return python
+
+
+def _peer(python, script, shift=0.0):
+    with contextlib.closing(PacedSource()) as source:
+        name = unique("peer")
+        process = psutil.Popen([python, PEERS / script, *source.names, name], stderr=subprocess.DEVNULL)
+        try:
+            source.play(5)
+            return spell(source, over_lsl(name, shift))
+        finally:
+            for each in (*process.children(recursive=True), process):
+                each.kill()
+
+
+def _ours():
+    with running() as (source, run):
+        return spell(source, over_lsl(run.described["outputs"]["lsl"]))
+
+
+def against_peers():
+    """LSL to LSL, in alternating spells. The peers only filter; thetamap also maps, tracks, records and serves"""
+    wall_clock = time.time() - pylsl.local_clock()  # timeflux stamps by it
+    contenders = {
+        "thetamap": _ours,
+        "bare relay": lambda: _peer(sys.executable, "bare_relay.py"),
+        "ezmsg": lambda: _peer(_python_with("ezmsg"), "ezmsg_chain.py"),
+        "timeflux": lambda: _peer(_python_with("timeflux"), "timeflux_chain.py", wall_clock),
+    }
+    rounds = [[measure() for measure in contenders.values()] for _ in range(ROUNDS)]
+    delays = dict(zip(contenders, map(np.concatenate, zip(*rounds, strict=True)), strict=True))
+    rows = [
+        [
+            name,
+            *figures(ms),
+            *(f"{np.quantile(delays['thetamap'], q) / np.quantile(ms, q):.2f}" for q in (0.5, 0.99)),
+        ]
+        for name, ms in delays.items()
+    ]
+    table(["loop", *HEADER, "our median over it", "our p99 over it"], rows)
+
+
+BENCHMARKS = [outputs, against_peers]
