@@ -1,6 +1,5 @@
 """The `calibrate` command."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +9,7 @@ from ..stream.errors import require
 from . import options as o
 
 if TYPE_CHECKING:
+    from ..sim.formats.inputs import Source
     from ..sim.formats.recording import Recording
     from .settings import Launch
 
@@ -26,6 +26,7 @@ Exclude = Annotated[str, Option(metavar="LABELS", help="Electrodes to leave out,
 AllData = Annotated[bool, Option("--all-data", help="Fit ICA on all of the EEG, not on the walking only.")]
 
 
+@o.also(o.MOTION_FLAGS, o.ALIGNMENT_FLAGS)
 def calibrate(
     out: o.Out,
     recording: Input = None,
@@ -38,19 +39,9 @@ def calibrate(
     config: o.Config = None,
     eeg: o.EegFile = "",
     motion: o.MotionFile = "",
-    body: o.Body = None,
-    motion_units: o.MotionUnits = None,
-    up_axis: o.UpAxis = None,
-    handedness: o.Handedness = None,
-    motion_offset: o.MotionOffset = None,
-    motion_rate: o.MotionRate = None,
-    motion_times: o.MotionTimes = None,
-    time_units: o.TimeUnits = None,
-    triggers: o.Triggers = None,
-    trigger_marker: o.TriggerMarker = None,
+    **shared: Any,
 ) -> None:
     """Fit spatial filters on a recording, and suggest its parietal and ocular components."""
-    given = dict(locals())
     from ..sim.head import own_head, standard_head
     from ..study import calibrate as fitting
     from ..study import calibrate_page as page
@@ -59,7 +50,7 @@ def calibrate(
     page.check_folder(out)
     fitting.check_method(method.lower())
     require(not (montage and forward), "A forward model has its own electrodes: give --forward or --montage.")
-    opened, launch = _open(given)
+    opened, launch = _open(o.source(recording, eeg, motion, shared), config, o.signal_flags(shared))
     settings = launch.analysis.signal
     head = own_head(forward, settings.eeg.cap) if forward else standard_head(montage, settings.eeg.cap)
     say("Fitting. With a full cap this can take some minutes.")
@@ -72,18 +63,18 @@ def calibrate(
     say("\n".join(page.launch_lines(out, result)))
 
 
-def _open(given: Mapping[str, Any]) -> tuple["Recording", "Launch"]:
+def _open(source: "Source", config: Path | None, flags: dict[str, Any]) -> tuple["Recording", "Launch"]:
     """As for `analyze`, except that no motion is needed."""
     from ..sim.formats.eeg_file import read_eeg_file
     from .settings import load_launch
 
-    require(given["recording"] or given["eeg"], "Name a recording: an EEG or XDF file, or a BIDS folder.")
+    require(source.path or source.eeg, "Name a recording: an EEG or XDF file, or a BIDS folder.")
     # The launch file may already name the filters that are about to be made.
     no_filters = {"eeg.filters_file": "", "eeg.remove": ()}
-    alone = _bids_without_motion(given["recording"]) if given["recording"] else given["eeg"]
-    if given["motion"] or not alone:
-        return o.recording_and_launch(given, no_filters)
-    launch = load_launch(given["config"], no_filters | {"eeg.stream": "", "motion.stream": ""})
+    alone = _bids_without_motion(source.path) if source.path else source.eeg
+    if source.motion or not alone:
+        return o.recording_and_launch(source, config, flags | no_filters)
+    launch = load_launch(config, no_filters | {"eeg.stream": "", "motion.stream": ""})
     return read_eeg_file(alone), launch
 
 

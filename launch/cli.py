@@ -51,6 +51,7 @@ def demo(
 
 
 @app.command()
+@o.also(o.EEG_FLAGS, o.MOTION_FLAGS)
 def run(
     file: o.LaunchFile = None,
     eeg: o.EegStream = None,
@@ -59,19 +60,14 @@ def run(
     resume: o.Resume = None,
     wait: o.Wait = None,
     no_browser: o.NoBrowser = False,
-    channel: o.Channel = None,
-    reference: o.Reference = None,
-    body: o.Body = None,
-    motion_units: o.MotionUnits = None,
-    up_axis: o.UpAxis = None,
-    handedness: o.Handedness = None,
+    **shared: Any,
 ) -> None:
     """Run the live loop, until Ctrl-C."""
     from ..sim.formats.session import open_session
     from .run import run
     from .settings import load_launch
 
-    flags = o.signal_flags(locals()) | {"eeg.stream": eeg, "motion.stream": motion}
+    flags = o.signal_flags(shared) | {"eeg.stream": eeg, "motion.stream": motion}
     recorded = None
     if resume:
         unchanged = (
@@ -92,24 +88,20 @@ def run(
 
 
 @app.command()
+@o.also(o.ALIGNMENT_FLAGS)
 def replay(
     recording: o.Input = None,
     speed: o.Speed = 1.0,
     eeg: o.EegFile = "",
     motion: o.MotionFile = "",
     no_wait: o.NoWait = False,
-    motion_offset: o.MotionOffset = None,
-    motion_rate: o.MotionRate = None,
-    motion_times: o.MotionTimes = None,
-    time_units: o.TimeUnits = None,
-    triggers: o.Triggers = None,
-    trigger_marker: o.TriggerMarker = None,
+    **shared: Any,
 ) -> None:
     """Play a recording as LSL streams."""
     from ..sim.replay import Replay
     from .view import progress, say
 
-    opened = o.source(locals()).open()
+    opened = o.source(recording, eeg, motion, shared).open()
     playing = Replay(opened, speed)
     _say_notices(opened.notices)
     say(f"Streams: {', '.join(str(track.info) for track in playing.tracks)}")
@@ -158,6 +150,7 @@ def simulate(
 
 
 @app.command()
+@o.also(o.EEG_FLAGS, o.MOTION_FLAGS, o.ALIGNMENT_FLAGS)
 def analyze(
     out: o.Out,
     recording: o.Input = None,
@@ -166,18 +159,7 @@ def analyze(
     motion: o.MotionFile = "",
     sweep: o.Sweep = False,
     unblind: o.Unblind = False,
-    channel: o.Channel = None,
-    reference: o.Reference = None,
-    body: o.Body = None,
-    motion_units: o.MotionUnits = None,
-    up_axis: o.UpAxis = None,
-    handedness: o.Handedness = None,
-    motion_offset: o.MotionOffset = None,
-    motion_rate: o.MotionRate = None,
-    motion_times: o.MotionTimes = None,
-    time_units: o.TimeUnits = None,
-    triggers: o.Triggers = None,
-    trigger_marker: o.TriggerMarker = None,
+    **shared: Any,
 ) -> None:
     """Work out the measures of a recording. A run's session.xdf brings its own settings."""
     from ..study.analyze import analyze
@@ -186,7 +168,8 @@ def analyze(
     from .view import progress
 
     check_folder(out)
-    opened, launch = o.recording_and_launch(locals(), {"controls.sweep": sweep or None})
+    flags = o.signal_flags(shared) | {"controls.sweep": sweep or None}
+    opened, launch = o.recording_and_launch(o.source(recording, eeg, motion, shared), config, flags)
     prepare_folder(out)
     with progress("Analysing") as advance:
         outcome = analyze(opened, launch.analysis, advance, over_time=True)
@@ -197,24 +180,14 @@ def analyze(
 
 
 @app.command()
+@o.also(o.EEG_FLAGS, o.MOTION_FLAGS, o.ALIGNMENT_FLAGS)
 def inspect(
     recording: o.Inspected = None,
     config: o.Config = None,
     eeg: o.EegFile = "",
     motion: o.MotionFile = "",
     seconds: o.ListenSeconds = 6.0,
-    channel: o.Channel = None,
-    reference: o.Reference = None,
-    body: o.Body = None,
-    motion_units: o.MotionUnits = None,
-    up_axis: o.UpAxis = None,
-    handedness: o.Handedness = None,
-    motion_offset: o.MotionOffset = None,
-    motion_rate: o.MotionRate = None,
-    motion_times: o.MotionTimes = None,
-    time_units: o.TimeUnits = None,
-    triggers: o.Triggers = None,
-    trigger_marker: o.TriggerMarker = None,
+    **shared: Any,
 ) -> None:
     """Show what a file or the network offers, and what would be used of it."""
     from ..study.inspection import inspect
@@ -222,13 +195,15 @@ def inspect(
     from .view import say
 
     if recording or (Path(eeg).exists() and Path(motion).exists() and eeg and motion):
-        opened, launch = o.recording_and_launch(locals(), {})
+        opened, launch = o.recording_and_launch(
+            o.source(recording, eeg, motion, shared), config, o.signal_flags(shared)
+        )
         where = "in the recording"
     else:
         from .listen import listen
 
         require(1 <= seconds <= 120, "--seconds must lie between 1 and 120.")
-        flags = o.signal_flags(locals()) | {"eeg.stream": eeg or None, "motion.stream": motion or None}
+        flags = o.signal_flags(shared) | {"eeg.stream": eeg or None, "motion.stream": motion or None}
         launch, where = load_launch(config, flags), "on the network"
         say("Listening to the network.")
         opened = listen(seconds)
@@ -237,6 +212,7 @@ def inspect(
 
 
 @app.command()
+@o.also(o.MOTION_FLAGS, o.ALIGNMENT_FLAGS)
 def export(
     out: o.Out,
     subject: o.Subject = "01",
@@ -246,23 +222,16 @@ def export(
     config: o.Config = None,
     eeg: o.EegFile = "",
     motion: o.MotionFile = "",
-    body: o.Body = None,
-    motion_units: o.MotionUnits = None,
-    up_axis: o.UpAxis = None,
-    handedness: o.Handedness = None,
-    motion_offset: o.MotionOffset = None,
-    motion_rate: o.MotionRate = None,
-    motion_times: o.MotionTimes = None,
-    time_units: o.TimeUnits = None,
-    triggers: o.Triggers = None,
-    trigger_marker: o.TriggerMarker = None,
+    **shared: Any,
 ) -> None:
     """Write a recording's EEG, motion and markers as BIDS."""
     from ..sim.formats.bids_export import write_bids
     from ..study.export import for_export
     from .view import say
 
-    opened, launch = o.recording_and_launch(locals(), {})
+    opened, launch = o.recording_and_launch(
+        o.source(recording, eeg, motion, shared), config, o.signal_flags(shared)
+    )
     chosen = for_export(opened, launch.analysis)
     exported = write_bids(chosen, out, subject=subject, session=session, task=task)
     _say_notices(opened.notices + chosen.notices + exported.notices)

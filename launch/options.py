@@ -1,7 +1,8 @@
 """The flags that several commands share, and what they turn into."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -108,6 +109,37 @@ HostAddress = Annotated[
 ]
 
 
+def _unset(**kinds: Any) -> list[Parameter]:
+    return [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in kinds.items()
+    ]
+
+
+EEG_FLAGS = _unset(channel=Channel, reference=Reference)
+MOTION_FLAGS = _unset(body=Body, motion_units=MotionUnits, up_axis=UpAxis, handedness=Handedness)
+ALIGNMENT_FLAGS = _unset(
+    motion_offset=MotionOffset,
+    motion_rate=MotionRate,
+    motion_times=MotionTimes,
+    time_units=TimeUnits,
+    triggers=Triggers,
+    trigger_marker=TriggerMarker,
+)
+
+
+def also(*groups: list[Parameter]) -> Callable[[Any], Any]:
+    """Gives a command these groups of flags, which it takes as `**shared`."""
+
+    def decorate(command: Any) -> Any:
+        *own, _ = signature(command).parameters.values()
+        flags = [flag for group in groups for flag in group]
+        command.__signature__ = Signature([*own, *flags])
+        command.__annotations__ |= {flag.name: flag.annotation for flag in flags}
+        return command
+
+    return decorate
+
+
 def truth(given: Mapping[str, Any], usual: "Truth | None" = None) -> "Truth":
     from ..sim.participant import Truth
 
@@ -129,23 +161,27 @@ def signal_flags(given: Mapping[str, Any]) -> dict[str, Any]:
     return flags | {setting: given[name] and given[name].lower() for setting, name in words.items()}
 
 
-def source(given: Mapping[str, Any]) -> "Source":
+def source(recording: Path | None, eeg: str, motion: str, shared: Mapping[str, Any]) -> "Source":
     from ..sim.formats.inputs import Source
 
-    names = ("motion_offset", "motion_rate", "motion_times", "time_units", "triggers", "trigger_marker")
-    return Source(given["recording"], given["eeg"], given["motion"], **{name: given[name] for name in names})
+    return Source(recording, eeg, motion, **{flag.name: shared[flag.name] for flag in ALIGNMENT_FLAGS})
 
 
 def recording_and_launch(
-    given: Mapping[str, Any], more_flags: Mapping[str, Any]
+    source: "Source", config: Path | None, flags: Mapping[str, Any]
 ) -> tuple["Recording", "Launch"]:
     from .settings import load_launch
 
-    flags = {**signal_flags(given), **more_flags}
-    if given["recording"]:
-        flags |= {"eeg.stream": given["eeg"] or None, "motion.stream": given["motion"] or None}
-    else:  # the streams that a launch file names are not in these two files
-        flags |= {"eeg.stream": "", "motion.stream": ""}
-    load_launch(given["config"], flags)  # a mistake here shows before a long file is read
-    recording = source(given).open()
-    return recording, load_launch(given["config"], flags, getattr(recording, "settings", None))
+    flags = {**flags, **stream_flags(source)}
+    load_launch(config, flags)  # a mistake here shows before a long file is read
+    recording = source.open()
+    return recording, load_launch(config, flags, getattr(recording, "settings", None))
+
+
+def stream_flags(source: "Source") -> dict[str, Any]:
+    if source.path:
+        return {"eeg.stream": source.eeg or None, "motion.stream": source.motion or None}
+    return {
+        "eeg.stream": "",
+        "motion.stream": "",
+    }  # the streams that a launch file names are not in two files

@@ -58,7 +58,7 @@ def serve_host(address: str, supervisor: str, key_file: Path) -> None:
     network.listen(zmq.ROUTER)[0].close()  # says at once if the address is not this computer's
     link = Link(network, supervisor, address)
     monitor = link.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-    children, met = None, False
+    children = None
     with tempfile.TemporaryDirectory() as folder:
         try:
             while True:
@@ -66,16 +66,14 @@ def serve_host(address: str, supervisor: str, key_file: Path) -> None:
                 order = link.hear(0.1) or {"word": ""}
                 if order["word"] == "spawn":
                     start = {"supervisor": supervisor, "host": address, "secret": network.secret}
-                    children, met = (
-                        children or Children(start | {"token": order["token"]}, Path(folder, "log")),
-                        True,
-                    )
+                    children = children or Children(start | {"token": order["token"]}, Path(folder, "log"))
                     children.spawn(order["name"])
                 elif order["word"] == "exit":
                     return
                 elif monitor.poll(0):
                     require(
-                        met, f"The run at {supervisor} refused this computer. Is the key the same on both?"
+                        children,
+                        f"The run at {supervisor} refused this computer. Is the key the same on both?",
                     )
                     raise InputError(
                         f"The run at {supervisor} has gone, so this computer's nodes were ended."

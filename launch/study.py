@@ -28,6 +28,7 @@ Workers = Annotated[
 Unblind = Annotated[bool, Option("--unblind", help="Take the arms of blinded runs from their recordings.")]
 
 
+@o.also(o.EEG_FLAGS, o.MOTION_FLAGS)
 def study(
     cohort: Cohort,
     out: o.Out,
@@ -35,15 +36,10 @@ def study(
     scheduler: Scheduler = "",
     workers: Workers = 0,
     unblind: Unblind = False,
-    channel: o.Channel = None,
-    reference: o.Reference = None,
-    body: o.Body = None,
-    motion_units: o.MotionUnits = None,
-    up_axis: o.UpAxis = None,
-    handedness: o.Handedness = None,
+    **shared: Any,
 ) -> None:
     """Work out a cohort's group results. An interrupted study goes on where it was."""
-    flags = o.signal_flags(locals())
+    flags = o.signal_flags(shared)
     missing = [name for name in EXTRA if not importlib.util.find_spec(name)]
     require(
         not missing, f'A study needs {listing(missing)}. In thetamap\'s folder, run: pip install ".[study]"'
@@ -61,10 +57,8 @@ def study(
     from ..study.cohort.report import prepare_study_folder, write_study
 
     head_of(launch.tables["study"], launch.tables["eeg"].cap)  # a mistake here shows before any work is done
-    cache, analysis_for = (
-        prepare_study_folder(out),
-        partial(_analysis_for, launch.resolved(), bool(config), flags),
-    )
+    cache = prepare_study_folder(out)
+    analysis_for = partial(_analysis_for, launch.resolved(), bool(config), flags)
     try:
         with connect(scheduler, workers) as client, stages() as progress:
             if not client.nthreads():
@@ -98,12 +92,8 @@ def _analysis_for(
     own = {
         name: recorded[name] for name in ("protocol", *(() if has_config else OF_THE_LAB)) if name in recorded
     }
-    source = entry.source
-    streams = {"eeg.stream": source.eeg or None, "motion.stream": source.motion or None}
     unused: dict[str, Any] = {"feedback": {}, "arm": {}, "outputs": {}, "run": {}}
-    return parse_launch(
-        common | unused | own, {**flags, **(streams if source.path else dict.fromkeys(streams, ""))}
-    ).analysis
+    return parse_launch(common | unused | own, {**flags, **o.stream_flags(entry.source)}).analysis
 
 
 def _say_study(result: "Study", out: Path) -> None:

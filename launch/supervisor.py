@@ -176,8 +176,8 @@ class Supervisor:
             # A restarted output must come back on the port that its readers know.
             ports = {output: urlsplit(address).port for output, address in message["addresses"].items()}
             self.spec = replace(self.spec, outputs=self.spec.outputs.on_ports(ports))
-            for other in self.nodes:
-                self.tell(other, "peers", topics=self._topics) if self.nodes[other].ready else None
+            for other in (other for other, state in self.nodes.items() if state.ready):
+                self.tell(other, "peers", topics=self._topics)
             self._ingest_asked &= name != "recorder"
         elif word == "recorded" and not self._ingest_going and self.nodes["ingest"].ready:
             self.tell("ingest", "go", events=message["events"], opened=message["opened"])
@@ -215,8 +215,8 @@ class Supervisor:
         while self._marks:
             self.tell("ingest", "mark", text=self._marks.pop(0))
         if self.stopping:
-            for name, node in self.nodes.items():
-                self.tell(name, "stop") if node.ready and not node.finished else None
+            for name in (name for name, node in self.nodes.items() if node.ready and not node.finished):
+                self.tell(name, "stop")
 
     def _watch_heartbeats(self) -> None:
         now = time.monotonic()

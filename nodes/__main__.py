@@ -28,9 +28,8 @@ def _end_with_parent(link: Link, pipe: int) -> None:
 
 
 def main() -> int:
-    signal.signal(
-        signal.SIGINT, signal.SIG_IGN
-    )  # the supervisor ends the nodes in an order that loses nothing
+    # The supervisor ends the nodes in an order that loses nothing.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     name, start = sys.argv[1], json.loads(sys.stdin.readline())
     link = Link(Network(start["host"], start["secret"]), start["supervisor"], name)
     # On Windows, a read that waits on standard input blocks each library that looks at it while loading.

@@ -57,10 +57,8 @@ class MeasureNode(Node):
 
     def on_turn(self) -> None:
         for n, (kind, measure) in enumerate(zip(self._kinds, self._measures, strict=True)):
-            started, fresh = (
-                time.monotonic(),
-                not self._has_outputs[n],
-            )  # figures reuse the work of a read-out
+            started = time.monotonic()
+            fresh = not self._has_outputs[n]  # figures reuse the work of a read-out
             if self._has_outputs[n] and measure.time >= self._due[n] and started >= self._rested[n]:
                 self._readouts.send(measure.read(), measure.time)
                 self._due[n] = measure.time + kind.refresh_s

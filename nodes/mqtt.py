@@ -5,23 +5,21 @@ import logging
 import socket
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import aiomqtt
 
 from ..stream.errors import InputError
 from .broker import client_tls, start_broker
+from .dispatch import Dispatcher
 from .network import LOOPBACK
 from .outbox import Outbox
 from .serving import read_password
 
-if TYPE_CHECKING:
-    from .relay import Relay
-
 RETRY_S = 0.5
 
 
-async def serve(relay: "Relay", ready: asyncio.Event) -> None:
+async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
     for name in ("amqtt", "transitions", "mqtt"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     settings = relay.spec.outputs.mqtt
@@ -56,7 +54,7 @@ async def serve(relay: "Relay", ready: asyncio.Event) -> None:
 
 
 async def _exchange(
-    relay: "Relay", client: aiomqtt.Client, send: Callable[..., Any], ready: asyncio.Event
+    relay: Dispatcher, client: aiomqtt.Client, send: Callable[..., Any], ready: asyncio.Event
 ) -> None:
     topic = relay.spec.outputs.mqtt.topic
     await client.subscribe([(f"{topic}/command", 0), (f"{topic}/ack", 0)])

@@ -5,22 +5,20 @@ import contextlib
 import hmac
 import math
 import socket
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pythonosc.osc_message import OscMessage, ParseError
 from pythonosc.osc_message_builder import build_msg
 
 from ..stream.errors import InputError
+from .dispatch import Dispatcher
 from .network import LOOPBACK, cannot_listen
 from .outbox import Outbox
 from .serving import read_password
 
-if TYPE_CHECKING:
-    from .relay import Relay
-
 
 class Acknowledgements(asyncio.DatagramProtocol):
-    def __init__(self, relay: "Relay", password: str) -> None:
+    def __init__(self, relay: Dispatcher, password: str) -> None:
         self._relay, self._password = relay, password
 
     def datagram_received(self, data: bytes, address: Any) -> None:
@@ -35,7 +33,7 @@ class Acknowledgements(asyncio.DatagramProtocol):
         self._relay.acknowledge(seq)
 
 
-async def serve(relay: "Relay", ready: asyncio.Event) -> None:
+async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
     settings, loop = relay.spec.outputs.osc, asyncio.get_running_loop()
     receiver = Acknowledgements(relay, read_password(settings.password_file))
     try:

@@ -1,38 +1,13 @@
-"""Passes feedback on over MQTT, WebSocket and OSC, and times the engines' acknowledgements."""
+"""The node that passes feedback on over MQTT, WebSocket and OSC."""
 
 import asyncio
-import json
-from typing import Any
 
-import pylsl
-
-from ..stream.feedback import Feedback
-from ..stream.measure import Readout
-from .bus import NEWEST, Message
-from .node import Link
-from .outbox import Outbox
-from .payload import payloads
-from .serving import ServingNode
-from .spec import Spec
-
-REMEMBERED_ROWS = 2400
+from . import mqtt, osc, websocket
+from .dispatch import Dispatcher
 
 
-class Relay(ServingNode):
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
-        super().__init__(link, spec, restarted)
-        self.inputs = {"feedback": NEWEST}
-        self.restarted = restarted
-        self.outboxes: set[Outbox] = set()
-        self.facts: dict[str, Any] = {}  # for the status
-        self._readouts = self.publish("readouts/relay")
-        self._stamps: dict[int, float] = {}
-        self._skipped = 0
-        self.start_serving()
-
+class Relay(Dispatcher):
     async def serve(self) -> None:
-        from . import mqtt, osc, websocket
-
         outputs = {
             mqtt: self.spec.outputs.mqtt,
             websocket: self.spec.outputs.websocket,
@@ -44,36 +19,3 @@ class Relay(ServingNode):
                 tasks.create_task(module.serve(self, ready))
                 await ready.wait()
             self.started.set()
-
-    def acknowledge(self, seq: Any) -> None:
-        """An engine has shown the message `seq`. The whole loop's latency runs from the input behind it to now."""
-        stamp = self._stamps.get(seq) if type(seq) is int else None
-        if stamp is None:
-            self.link.malformed += 1
-            return
-        now, shift = pylsl.local_clock(), self.spec.clock_shift
-        self.facts["loop_latency_s"] = now - stamp
-        readout = Readout(
-            "loop", now + shift, 0, {"acknowledged_seq": seq, "loop_latency_ms": 1000 * (now - stamp)}
-        )
-        self.later(lambda: self._readouts.send(readout, stamp + shift))
-
-    def on_messages(self, topic: str, messages: list[Message]) -> None:
-        batches = (message.body for message in messages if isinstance(message.body, Feedback))
-        rows = [
-            row
-            for batch in batches
-            for row in payloads(batch, self.spec.feedback.fields, self.spec.clock_shift)
-        ]
-        self.loop.call_soon_threadsafe(self._post, rows[-REMEMBERED_ROWS:])
-
-    def status(self) -> dict[str, Any]:
-        return {"skipped": self._skipped, **self.facts}
-
-    def _post(self, rows: list[dict[str, Any]]) -> None:
-        for row in rows:
-            self._stamps[row["seq"]] = row["time"]
-            if len(self._stamps) > REMEMBERED_ROWS:
-                del self._stamps[next(iter(self._stamps))]
-            text = json.dumps(row)
-            self._skipped += sum(outbox.put(row, text) for outbox in self.outboxes)

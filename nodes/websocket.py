@@ -5,22 +5,19 @@ import contextlib
 import hmac
 import json
 import socket
-from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from .dispatch import Dispatcher
 from .network import LOOPBACK
 from .outbox import Outbox
 from .serving import read_password, start_site
 
-if TYPE_CHECKING:
-    from .relay import Relay
-
 SEND_BUFFER = 16384  # small, so that a stalled client skips rows instead of getting old ones later
 
 
-async def serve(relay: "Relay", ready: asyncio.Event) -> None:
+async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
     settings = relay.spec.outputs.websocket
     password = read_password(settings.password_file)
 

@@ -10,7 +10,8 @@ from scipy import signal
 from ..stream.chunks import Channel, StreamInfo
 from ..stream.errors import require
 from ..stream.filters import high_pass
-from ..stream.montage import CAPS, EegSettings
+from ..stream.labels import CAPS
+from ..stream.montage import EegSettings
 from ..stream.wavelets import haar
 from .effects import Effect, Moment, make_effect
 from .formats.recording import Piece, Recording, Track

@@ -44,10 +44,6 @@ class Clock(Portable):
         self._offset_is_fresh = False
         self._catching_up = False
 
-    @property
-    def synchronised(self) -> bool:
-        return bool(self._offsets)
-
     def add_offset(self, offset: float) -> list[Piece]:
         if not np.isfinite(offset):
             return []

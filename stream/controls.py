@@ -126,10 +126,8 @@ class Controls(Measure):
         }
 
     def figures(self) -> list[Figure]:
-        now, names = (
-            self.read(),
-            {"eog": "eye", "neighbour": "neighbour", "beta": f"{self._settings.beta_hz:g} Hz"},
-        )
+        now = self.read()
+        names = {"eog": "eye", "neighbour": "neighbour", "beta": f"{self._settings.beta_hz:g} Hz"}
         tests = {
             "labels": list(names.values()),
             "values": [now[f"{name}_z"] for name in names],

@@ -11,7 +11,8 @@ from .clock import Clock, Piece
 from .errors import require
 from .filters import Cascade, high_pass, notches
 from .frames import Stretch
-from .montage import EegSettings, Montage, microvolts_per
+from .labels import microvolts_per
+from .montage import EegSettings, Montage
 from .sample_times import RATE_WINDOW_S, SampleTimes
 from .state import Portable
 from .wavelets import Kernel, Probe, decimation, short_delay_band

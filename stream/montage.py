@@ -9,11 +9,9 @@ import numpy as np
 from .chunks import StreamInfo
 from .errors import InputError, listing, nearest, require
 from .jit import kernel
-from .labels import CAPS, NOT_SCALP, cap_sites, is_electrode, microvolts_per, next_contact, plain_label
+from .labels import CAPS, cap_sites, is_electrode, microvolts_per, next_contact, plain_label
 from .spatial import SpatialFilters
 from .state import Portable
-
-__all__ = ["CAPS", "NOT_SCALP", "EegSettings", "Montage", "microvolts_per", "plain_label"]
 
 MASTOIDS = (("m1", "m2"), ("lm", "rm"), ("lmas", "rmas"), ("a1", "a2"))
 EYE_CHANNELS = ("veog", "eogv", "veogu", "eog", "eog1", "fpz", "fp1", "fp2")

@@ -6,10 +6,8 @@ from .jit import kernel
 from .state import Portable
 
 RATE_WINDOW_S = 2.0
-RATE_TOLERANCE = (
-    0.002,
-    0.03,
-)  # the more jitter, the less two seconds of stamps can say against a declared rate
+# The more jitter, the less two seconds of stamps can say against a declared rate.
+RATE_TOLERANCE = (0.002, 0.03)
 MEMORY_S = 20.0
 LONGEST_CHUNK_S = 0.6
 LOOK_AHEAD_S = 1.2

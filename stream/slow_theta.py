@@ -139,9 +139,8 @@ class SlowTheta(Measure):
             return
         power, rejected = self._measure(marker, 0.0)
         z, db = (power - self._fixations.mean) / self._fixations.sd, power - self._fixation_db
-        self._fixation_db = (
-            np.nan
-        )  # shared between trials, it would make their differences depend on each other
+        # Shared between trials, it would make their differences depend on each other.
+        self._fixation_db = np.nan
         where = {"marker": marker.text, "time_s": round(marker.time - self._start, 3)}
         self._trials.append(where | {"power_db": power, "db": db, "z": z, "rejected": rejected})
         if np.isfinite(db):

@@ -10,7 +10,7 @@ import numpy as np
 from ...stream.chunks import Channel
 from ...stream.eeg import SMALLEST_EEG_UV
 from ...stream.errors import listing
-from ...stream.montage import NOT_SCALP, microvolts_per
+from ...stream.labels import NOT_SCALP, microvolts_per
 from .bids_files import GAP, STREAM_NAME, write_json, write_text, write_tsv
 from .column_names import distinct
 from .eeg_grid import EegGrid

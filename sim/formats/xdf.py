@@ -3,7 +3,6 @@
 import struct
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -16,10 +15,6 @@ from .xdf_samples import SampleReader
 from .xdf_write import Tag
 
 SPARSE_RATE = 5.0  # below it, a second between two samples is no sign of a clock reset
-
-
-def read_xdf(path: str | Path) -> Recording:
-    return XdfRecording(XdfIndex(Path(path)))
 
 
 class XdfRecording(Recording):

@@ -63,10 +63,8 @@ def curves(
     def draw(axes: Axes) -> None:
         for n, (name, rows) in enumerate(lines.items()):
             values, colour = np.ma.masked_invalid(rows), COLOURS[n % len(COLOURS)]
-            mean, error = (
-                values.mean(axis=0),
-                values.std(axis=0) / np.sqrt(np.maximum(values.count(axis=0) - 1, 1)),
-            )
+            mean = values.mean(axis=0)
+            error = values.std(axis=0) / np.sqrt(np.maximum(values.count(axis=0) - 1, 1))
             axes.plot(x, mean, "o-" if len(x) < 8 else "-", color=colour, label=name)
             axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.2, linewidth=0)
         if len(x) < 8:

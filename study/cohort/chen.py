@@ -37,10 +37,8 @@ def six_fold(cohort: Cohort) -> Finding:
         family: stats.corrected({name: stats.mean_test(z) for name, z in groups.items()}, "bonferroni")
         for family, groups in families.items()
     }
-    test, adjusted = (
-        stats.mean_test(families["bands"][bands[0]]),
-        stats.mean_test(cohort.each(lambda r: r.value("hex.z"))),
-    )
+    test = stats.mean_test(families["bands"][bands[0]])
+    adjusted = stats.mean_test(cohort.each(lambda r: r.value("hex.z")))
     lines = [
         f"Zβ of the main channel at {bands[0]} Hz: {stats.worded(test, 'mean', 't')}.",
         f"Our z, adjusted for speed and other symmetries: {stats.worded(adjusted, 'mean', 't')}.",

@@ -57,10 +57,8 @@ class TrialSignals:
     def coherence(self) -> dict[str, np.ndarray]:
         """For each pair, rows of the error and of the imaginary coherence in the walking up to the next trial."""
         signals, coupling, results = self._signals, self._analysis.tables["coupling"], {}
-        frames, bins = (
-            signals.frames,
-            np.arange(np.ceil(coupling.band_hz[0]), coupling.band_hz[1] + 0.5, dtype=int),
-        )
+        frames = signals.frames
+        bins = np.arange(np.ceil(coupling.band_hz[0]), coupling.band_hz[1] + 0.5, dtype=int)
         moving = frames.at_samples(frames.walking & (frames.speed >= coupling.lowest_speed)) == 1
         onsets = np.sort(self._onsets[np.isfinite(self._onsets)])
         for pair in pairs_of(self._analysis):
@@ -93,10 +91,8 @@ class TrialSignals:
     def power(self) -> dict[str, Any]:
         """`rho[electrode, hz, time]`, from a second before each onset."""
         hz = POWER_HZ[0.45 * self._rate > POWER_HZ]
-        bins, pad = (
-            round((BEFORE_S + self._slow.window_s) / BIN_S),
-            2 * round(0.4 * CYCLES / hz[0] * self._rate),
-        )
+        bins = round((BEFORE_S + self._slow.window_s) / BIN_S)
+        pad = 2 * round(0.4 * CYCLES / hz[0] * self._rate)  # mirrored, as far as the longest wavelet reaches
         edges = np.linspace(0, (self._before + self._window) // 2, bins + 1).astype(int)[:-1]
         rho, trials = np.full((len(self._signals.channels), len(POWER_HZ), bins), np.nan), []
         for row, (epochs, kept) in enumerate(zip(*self._epochs(self._signals.channels), strict=True)):
@@ -129,10 +125,8 @@ class TrialSignals:
         require(used.sum() >= FEWEST_TRIALS, f"It has under {FEWEST_TRIALS} usable trials.")
         z = self._analytic(epochs[1:, used] - epochs[1:, used].mean(axis=0)).transpose(1, 0, 2)
         covariance = np.mean([trial.real @ trial.real.T for trial in z], axis=0) / z.shape[2]
-        head, forward = (
-            head_of(self._settings, eeg.cap),
-            forward_of(self._settings, eeg.cap, tuple(cap.labels)),
-        )
+        head = head_of(self._settings, eeg.cap)
+        forward = forward_of(self._settings, eeg.cap, tuple(cap.labels))
         rank = int(np.linalg.matrix_rank(covariance, rtol=1e-7, hermitian=True))
         weights = beamformers(covariance, z.shape[0] * z.shape[2], rank, head.info(cap.labels), forward)
         places, (centre, radius) = forward["source_rr"], head.sphere

@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from thetamap.sim.formats.lsl import confine_lsl
 
-SPEED = ("maps", "offline", "live")
+SPEED = ("maps", "offline", "latency", "load", "live", "cohort.swaps")
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:

@@ -40,12 +40,16 @@ class PacedSource:
         self._process = spawn.Process(target=_serve, args=(truth, infos, theirs), daemon=True)
         self._process.start()
         self._pipe.recv()
-        self.origin = np.nan
+        self.origin, self.samples = np.nan, 0
+
+    def flow(self, seconds):
+        self._pipe.send((seconds, 1))
 
     def play(self, seconds, speed=1):
         """Each frame's number, and when its pushes began. It starts once the EEG has a reader."""
         self._pipe.send((seconds, speed))
         self.origin, frames, pushed = self._pipe.recv()
+        self.samples = int(frames[-1]) * self.rate // FRAME_HZ
         return frames, pushed
 
     def delays_ms(self, seconds, subscriber):

@@ -174,10 +174,8 @@ def test_after_a_power_cut_at_most_a_second_is_lost_and_the_run_resumes(lab):
     assert sources.sent[0] - before <= 256
     with (run.out / "session.xdf").open("ab") as file:
         file.write(b"\x04\xff\xff\0\0\x03\0\x01")  # half a chunk
-    sources.origin, sources.sent = (
-        pylsl.local_clock() + 5 - sources.time,
-        [0, 0],
-    )  # an earlier clock, as after a reboot
+    # An earlier clock, as after a reboot.
+    sources.origin, sources.sent = (pylsl.local_clock() + 5 - sources.time, [0, 0])
     resumed = lab.keep(Run(lab.folder, "run", "--resume", run.out, out=run.out))
     assert resumed.described
     sources.wait_for_readers()

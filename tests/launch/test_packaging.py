@@ -1,3 +1,5 @@
+import ast
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -40,3 +42,24 @@ def test_live_nodes_and_the_help_import_no_heavy_library_that_they_do_not_need()
     assert not imported("launch.cli") & {"numpy", "pydantic", "pylsl"}
     for node in ("ingest", "feedback", "recorder", "features"):
         assert not imported(f"nodes.{node}") & {"mne", "pyxdf", "c3d", "numba", "scipy.signal"}
+
+
+def test_imports_run_one_way():
+    allowed = {
+        "stream": (),
+        "sim": ("stream",),
+        "nodes": ("stream", "sim.formats"),
+        "study": ("stream", "sim"),
+    }
+    allowed["launch"] = FOLDERS
+    graph = {}
+    for path in (
+        path.relative_to(CHECKOUT) for folder in FOLDERS for path in (CHECKOUT / folder).rglob("*.py")
+    ):
+        own = graph.setdefault(".".join(path.with_suffix("").parts), set())
+        for node in ast.walk(ast.parse((CHECKOUT / path).read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = [*path.parts[: -node.level], *filter(None, [node.module])]
+                own |= {".".join(base), *(".".join([*base, alias.name]) for alias in node.names)}
+        assert all(name.startswith((path.parts[0], *allowed[path.parts[0]])) for name in own), path
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle

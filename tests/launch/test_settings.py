@@ -90,7 +90,6 @@ def test_the_manual_lists_every_setting_at_its_default():
 def test_every_example_in_the_manual_is_valid():
     pages = [page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md")]
     examples = [example for page in pages for example in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
-    examples = [
-        example for example in examples if not re.search('filters_file = .[^"]', example)
-    ]  # no such file
+    # No such file.
+    examples = [example for example in examples if not re.search('filters_file = .[^"]', example)]
     assert len(examples) > 5 and all(parse_launch(tomllib.loads(example)) for example in examples)

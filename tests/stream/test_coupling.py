@@ -62,9 +62,8 @@ def test_phase_measures_are_those_of_mne_connectivity(random, lag_ms):
     )
 
 
-@pytest.mark.filterwarnings(
-    "ignore:divide by zero"
-)  # in its advice on fmin; its model needs the whole spectrum
+# In its advice on fmin; its model needs the whole spectrum.
+@pytest.mark.filterwarnings("ignore:divide by zero")
 @pytest.mark.parametrize("lag_ms", [20, -20])
 def test_granger_is_that_of_mne_connectivity(random, lag_ms):
     connectivity = mne_connectivity.spectral_connectivity_epochs

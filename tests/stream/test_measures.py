@@ -21,9 +21,8 @@ from thetamap.stream.wavelets import Probe
 from support.feeding import arrays, changed, events, frames_of, off_by, summarise
 from support.scenarios import NOTHING, NULLS, planted
 
-COARSE = StaccSettings(
-    map=MapGeometry(cell_m=0.05)
-)  # 25 times fewer cells, for tests that are not about them
+# 25 times fewer cells, for tests that are not about them.
+COARSE = StaccSettings(map=MapGeometry(cell_m=0.05))
 HAAR = Probe("haar", 6)
 
 

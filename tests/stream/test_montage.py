@@ -7,7 +7,8 @@ import pytest
 from thetamap.sim.formats.header import parse_header
 from thetamap.sim.formats.wire import decode, encode
 from thetamap.stream.errors import InputError
-from thetamap.stream.montage import CAPS, EegSettings, Montage
+from thetamap.stream.labels import CAPS
+from thetamap.stream.montage import EegSettings, Montage
 from thetamap.stream.selection import choose
 from thetamap.stream.spatial import SpatialFilters
 

@@ -80,9 +80,8 @@ def test_each_system_gives_the_same_floor(system, seed):
     t, xy, _, motion = track(*SYSTEMS[system], seed=seed)
     np.testing.assert_array_equal(t, T)
     np.testing.assert_allclose(xy, np.column_stack((X, Y)), atol=1e-9)
-    assert (
-        system == "floor plan" or motion.tracker.notices + motion.floor.notices
-    )  # nothing is assumed in silence
+    # Nothing is assumed in silence.
+    assert system == "floor plan" or motion.tracker.notices + motion.floor.notices
 
 
 def test_velocity_is_the_slope_of_a_line_over_300_ms():
