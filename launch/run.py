@@ -135,7 +135,9 @@ def _conclude(supervisor: Supervisor, launch: Launch, out: Path) -> dict[str, An
         for name, r in supervisor.nodes[node].results.items()
     }
     results: list[Results] = [by_name[kind.name] for kind in supervisor.spec.analysis.kinds()]
-    if features["events"] == recorder.results["events"] and not any(result.lost_frames for result in results):
+    # A dying ingest node may have sent the features node what it had not yet sent the recorder.
+    same_input = features["events"] == recorder.results["events"] and not supervisor.nodes["ingest"].deaths
+    if same_input and not any(result.lost_frames for result in results):
         outcome = Outcome(
             build_summary(features["summary"], features["notices"], results), results, features["origin"]
         )

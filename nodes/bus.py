@@ -20,7 +20,7 @@ LOG_BYTES = 256 << 20
 NEWEST = -1  # as a place to begin: the last message sent
 LARGEST_SEQ = 1 << 62
 # As plain numbers: arithmetic on pyzmq's enums costs more than a send.
-_AT_ONCE, _MORE, _EVENTS, _READABLE = map(int, (zmq.NOBLOCK, zmq.SNDMORE, zmq.EVENTS, zmq.POLLIN))
+_AT_ONCE, _MORE, _EVENTS, _READABLE = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class Message(NamedTuple):
@@ -55,7 +55,7 @@ class Publisher:
 
     def serve(self) -> None:
         """Takes new subscribers, sends on to those who are behind, and trims the log."""
-        while self.socket.get(_EVENTS) & _READABLE:
+        while int(self.socket.get(_EVENTS)) & _READABLE:
             peer, data, *_ = self.socket.recv_multipart()
             try:
                 self._subscribe(peer, *decode(data))

@@ -48,8 +48,6 @@ class FeaturesNode(Node):
         for message in messages:
             if message.seq > self._seq:
                 self._catch_up(message.seq)
-            # Repeated numbers come from a restarted ingest node: this node has seen what the recording has not.
-            self._exact &= message.seq == self._seq
             self._seq = message.seq + 1
             if not isinstance(message.body, Opened | Samples | ClockOffset):
                 self.link.malformed += 1
@@ -94,10 +92,10 @@ class FeaturesNode(Node):
 
     def _catch_up(self, seq: int) -> None:
         """From the recording, up to where the bus begins."""
-        session_events = recorded_events(self.session_path, self._seq, seq)
-        for event in session_events:
+        for event in recorded_events(self.session_path, self._seq, seq):
+            self._seq += 1
             self._features.push(event)
             self._send_frames()
             self.beat()
-        self._exact &= session_events != ()
+        self._exact &= self._seq == seq
         self._seq, self._commands_seen = seq, len(self._features.commands)

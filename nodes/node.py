@@ -61,6 +61,7 @@ class Node:
         self._publishers: dict[str, Publisher] = {}
         self._subscribers: dict[str, Subscriber] = {}
         self._poller = zmq.Poller()
+        self._replaced: set[str] = set()  # topics whose new publisher has sent nothing yet
         self.ended: set[str] = set()
         self._next_beat = self._next_turn = 0.0
         self._next_checkpoint = time.monotonic() + self.checkpoint_s
@@ -103,7 +104,7 @@ class Node:
             if not self.urgent and not self._behind:
                 time.sleep(TURN_S)
             # A turn waits for a lull, so as not to come between a chunk of EEG and the frame behind it.
-            wait_ms = max(1000 * (self._next_turn - time.monotonic()), LULL_MS) if self.urgent else 0
+            wait_ms = max(int(1000 * (self._next_turn - time.monotonic())), LULL_MS) if self.urgent else 0
             ready, self._behind = dict(self._poller.poll(wait_ms)), False
             for topic, subscriber in self._subscribers.items():
                 if subscriber.socket in ready:
@@ -131,6 +132,9 @@ class Node:
     def _receive(self, topic: str, subscriber: Subscriber) -> None:
         messages = list(subscriber.receive(BATCH))
         self._behind |= len(messages) == BATCH
+        if messages and topic in self._replaced:
+            self._replaced.remove(topic)
+            self._next_checkpoint = 0.0  # the last one's place is in the old publisher's log
         if messages and messages[-1].body is None:
             self.ended.add(topic)
         if not self._finished and (messages := [message for message in messages if message.body is not None]):
@@ -176,7 +180,7 @@ class Node:
             self._receive(topic, old)
             self._poller.unregister(old.socket)
             old.close()
-            self._next_checkpoint = 0.0  # the new publisher's log does not reach back to the last one
+            self._replaced.add(topic)
         first = 0 if old else self.inputs[topic]
         self._subscribers[topic] = Subscriber(self.network, address, first, self.urgent)
         self._poller.register(self._subscribers[topic].socket, zmq.POLLIN)

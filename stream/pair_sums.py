@@ -10,7 +10,7 @@ from .state import Portable
 
 # A set of samples is an array with these rows. Samples older than the lag are merged by cell, with t = -inf.
 T, X, Y, N, W, WW = range(6)
-PAIRS_PER_FFT_CELL = 5  # a stretch's transforms cost about as much as looping over this many pairs a cell
+PAIRS_PER_FFT_CELL = 9  # a stretch's transforms cost about as much as looping over this many pairs a cell
 LAG_SLACK_S = 1e-6
 MERGE_SAMPLES = 2000
 
@@ -78,6 +78,26 @@ def _add_wrapped(
                 sums[dx + reach_x, dy + reach_y, 0] += count
                 for k in range(1, 6):
                     sums[dx + reach_x, dy + reach_y, k] += wrapped[k, x, y]
+
+
+def _runs(samples: np.ndarray, also_at: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Consecutive samples in one cell as one, and where each run starts, with the end last."""
+    is_edge = np.r_[True, (samples[X : Y + 1, 1:] != samples[X : Y + 1, :-1]).any(axis=0), True]
+    is_edge[also_at] = True
+    edges = np.flatnonzero(is_edge)
+    return np.vstack((samples[:N, edges[:-1]], np.add.reduceat(samples[N:], edges[:-1], axis=1))), edges
+
+
+def _loop_by_runs(
+    first: np.ndarray, second: np.ndarray, start: int, stops: np.ndarray, sums: np.ndarray
+) -> None:
+    """As `_loop`. Most pairs are taken run with run; only those at the ragged end of a range go one by one."""
+    low, high = min(start, stops[0]), max(start, stops[-1]) + 1
+    first, start, stops = first[:, low:high].copy(), start - low, stops - low
+    (first_runs, edges), (second_runs, own_edges) = _runs(first, start), _runs(second)
+    whole = np.searchsorted(edges, stops[own_edges[:-1]], "right") - 1
+    _loop(first_runs, second_runs, np.full(len(whole), np.searchsorted(edges, start)), whole, sums)
+    _loop(first, second, np.repeat(edges[whole], np.diff(own_edges)), stops, sums)
 
 
 def _box(*sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -166,9 +186,11 @@ class PairSums(Portable):
             stretch = int(np.sqrt(2 * worth_an_fft) + np.median(before + np.arange(count) - stops))
             self._correlate(merged, timed, stops, max(stretch, 1), box1, box1 if count > stretch else box2)
             return
-        none = np.zeros(count, np.int64)
-        _loop(merged, second, none, none + merged.shape[1], self.sums)
-        _loop(timed, second, none, stops, self.sums)
+        runs = _runs(second)[0]
+        none = np.zeros(runs.shape[1], np.int64)
+        _loop(merged, runs, none, none + merged.shape[1], self.sums)
+        if stops[-1]:
+            _loop_by_runs(timed, second, 0, stops, self.sums)
 
     def _correlate(
         self,
@@ -183,12 +205,13 @@ class PairSums(Portable):
         lowest, highest = box2[0] - box1[1], box2[1] - box1[0]
         shape = [scipy.fft.next_fast_len(int(size), real=True) for size in highest - lowest + 1]
         before = timed.shape[1] - len(stops)
-        starts = before + np.arange(len(stops)) // stretch * stretch
         parts = [slice(first, first + stretch) for first in range(0, len(stops), stretch)]
         second = timed[:, before:]
         with ThreadPoolExecutor(1) as other_core:
             loops = [
-                other_core.submit(_loop, timed, second[:, p].copy(), starts[p], stops[p], self.sums)
+                other_core.submit(
+                    _loop_by_runs, timed, second[:, p].copy(), before + p.start, stops[p], self.sums
+                )
                 for p in parts
             ]
             if not before and not merged.shape[1]:  # the first stretch has nothing before it

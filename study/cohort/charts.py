@@ -98,7 +98,8 @@ def from_above(title: str, unit: str, places_mm: np.ndarray, values: np.ndarray,
         limit, is_grid = np.abs(values[shown]).max(initial=1e-9), len(shown) > 300
         rings = np.where(np.zeros(len(values)) if marked is None else marked, "black", "#dde2e7")[shown]
         points = axes.scatter(
-            *places_mm[shown, :2].T,
+            places_mm[shown, 0],
+            places_mm[shown, 1],
             s=55 if is_grid else 110,
             c=values[shown],
             marker="s" if is_grid else "o",

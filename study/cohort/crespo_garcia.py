@@ -55,7 +55,7 @@ def at_sensors(cohort: Cohort, name: str) -> Finding:
         title = f"Power and accuracy at {where}; dotted: significant"
         figures.append(charts.time_frequency(title, "Wilcoxon z", t, POWER_HZ, z[peak[0]], marked[peak[0]]))
         where += f", {test['hz']:.1f} Hz and {test['time_s']:.1f} s"
-        z, marked = z[:, *peak[1:]], marked[:, *peak[1:]]
+        z, marked = z[:, peak[1], peak[2]], marked[:, peak[1], peak[2]]
     if np.isfinite(places).any():
         figures.append(
             charts.from_above("By electrode; ringed: significant", "Wilcoxon z", places, z, marked)

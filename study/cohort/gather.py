@@ -33,7 +33,8 @@ def gather(
 ) -> Cohort:
     cohort = Cohort([], settings, _scores(entries))
     known = jobs.run("Reading the recordings", [Job("", partial(identify, e.source)) for e in entries])
-    planned, seen = [], {}
+    planned = []
+    seen: dict[Any, Entry] = {}
     for entry, identity in zip(entries, known, strict=True):
         if isinstance(identity, Failure):
             cohort.leave_out(str(entry), identity.cause)
@@ -138,7 +139,7 @@ def _recorded_arm(recorded: dict[str, Any], unblind: bool) -> str:
 
 
 def _scores(entries: list[Entry]) -> dict[str, float]:
-    given = defaultdict(list)
+    given: dict[str, list[float]] = defaultdict(list)
     for entry in entries:
         given[entry.participant] += [entry.score] * math.isfinite(entry.score)
     return {person: math.fsum(scores) / len(scores) for person, scores in given.items() if scores}

@@ -75,7 +75,8 @@ class Jobs:
         return [results[n] for n in range(len(jobs))]
 
     def _compute(self, jobs: Iterable[tuple[int, Job]]) -> Iterator[tuple[int, Any]]:
-        waiting, running = list(jobs)[::-1], {}
+        waiting = list(jobs)[::-1]
+        running: dict[Any, int] = {}
         completed = distributed.as_completed(loop=self._client.loop)
         try:
             while waiting or running:

@@ -82,7 +82,7 @@ def _recordings(study: Study) -> list[list[Any]]:
         score = cohort.scores.get(entry.participant)
         rows.append([entry.participant, entry.name, entry.day, entry.block, entry.arm, score, *values, ratio])
     header = ["participant", "recording", "day", "block", "arm", "score", *COLUMNS, "own_over_swapped"]
-    return [header, *sorted(rows, key=lambda row: row[0])]
+    return [header, *sorted(rows, key=lambda row: str(row[0]))]
 
 
 def _results(study: Study) -> list[list[Any]]:

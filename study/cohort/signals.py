@@ -72,10 +72,11 @@ def read_signals(recording: Recording, analysis: Analysis, electrodes: Electrode
     probes += [probe for settings in wave_settings for probe in Waves.probes(settings, tables)]
     probes += [samples_of(name, screened) for name in names for screened in (False, True)]
     features, parts = Features(analysis.signal, list(dict.fromkeys(probes))), []
+    readers: list[Measure | BlockedMeasure] = [*measures, published, *waves]
 
     def hand_on() -> None:
         if frames := features.take_frames():
-            for measure in (*measures, published, *waves):
+            for measure in readers:
                 measure.push(frames)
             parts.append(_slim(frames, kept, names))
 
@@ -111,7 +112,8 @@ def _check(summary: dict[str, Any]) -> None:
 
 def _slim(frames: Frames, kept: list[Probe], names: list[str]) -> Frames:
     """Two hours of a full cap then take about half a gigabyte."""
-    stretch, values = frames.stretch, {}
+    stretch = frames.stretch
+    values: dict[str, np.ndarray] = {}
     for name in names:
         raw, screened = samples_of(name, screened=False), samples_of(name)
         values |= {raw.key: stretch[raw].astype(np.float32), screened.key: np.isfinite(stretch[screened])}

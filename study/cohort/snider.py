@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -55,11 +56,11 @@ def swap(cohort: Cohort, signal: str = "main") -> Finding:
     whole = {p: own for p, own in cohort.by_person().items() if all((n, n) in maps for n in own)}
     people = list(enough(whole if maps else {}, why * (len(cohort.by_person()) >= FEWEST_PEOPLE)))
     # shares[a, b] pools the bins of a's paths under b's EEG, so the diagonal holds everyone's own maps.
-    rows = [[[maps.get((n, cohort.matching(n, b))) for n in whole[a]] for b in people] for a in people]
+    rows: Any = [[[maps.get((n, cohort.matching(n, b))) for n in whole[a]] for b in people] for a in people]
     require(
         all(row is not None for a in rows for b in a for row in b), "Some swaps have too few pairs for a map."
     )
-    shares = np.array([[np.mean(b, axis=0)[1:] for b in a] for a in rows], float)
+    shares: np.ndarray = np.array([[np.mean(b, axis=0)[1:] for b in a] for a in rows], float)
     count, total = len(people), shares.sum(axis=(0, 1))
 
     def distance(donors: np.ndarray) -> float:

@@ -87,7 +87,7 @@ def mixed_slope(by_person: list[np.ndarray]) -> Test:
         slope = t = np.nan
     model = "mixed"
     if not np.isfinite(t):  # no variance between people is left to estimate
-        slopes = mean_test([np.polyfit(*rows, 1)[0] for rows in by_person])
+        slopes = mean_test([np.polyfit(own_x, own_y, 1)[0] for own_x, own_y in by_person])
         slope, t, model = slopes["mean"], slopes["t"], "each person's slope"
     p = 2 * scipy.stats.t.sf(abs(t), len(by_person) - 1)
     return {"slope": slope, "t": t, "p": p, "people": len(by_person), "observations": len(x), "model": model}

@@ -20,7 +20,7 @@ PEERS = Path(__file__).with_name("peers")
 ENVIRONMENTS = Path(os.environ.get("THETAMAP_PEERS", Path(sys.prefix) / "peers"))
 PACKAGES = {
     "ezmsg": ("ezmsg", "ezmsg-sigproc", "ezmsg-lsl"),
-    "timeflux": ("timeflux", "timeflux-dsp", "pandas<3"),
+    "timeflux": ("timeflux", "timeflux-dsp", "pandas<3", "pylsl==1.16.2"),
 }
 SPELL_S, ROUNDS = 15, 2
 OVER = {"lsl": over_lsl, "zmq": over_zmq, "mqtt": over_mqtt, "websocket": over_websocket}
@@ -79,7 +79,13 @@ def _python_with(peer):
 def _peer(python, script, shift=0.0):
     with contextlib.closing(PacedSource()) as source:
         name = unique("peer")
-        process = psutil.Popen([python, PEERS / script, *source.names, name], stderr=subprocess.DEVNULL)
+        # The pylsl that timeflux needs comes without liblsl. Ours then serves all alike.
+        process = psutil.Popen(
+            [python, PEERS / script, *source.names, name],
+            env=os.environ | {"PYLSL_LIB": pylsl.lib.lib._name},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
         try:
             source.play(5)
             return spell(source, over_lsl(name, shift))

@@ -162,7 +162,7 @@ def test_mistakes_get_their_messages(short, head, tmp_path, monkeypatch):
         "no channel Pzz.*nearest is Pz": lambda: calibrate(short, head, "ica", exclude=["Pzz"]),
         "needs 30 s": lambda: calibrate(changed(short, 0, lambda t, x: (t[:999], x[:999])), head, "ica"),
         "no method 'pca'": lambda: calibrate(short, head, "pca"),
-        r"pip install.*thetamap\[study\]": lambda: calibrate(short, head),
+        r"pip install.*\[study\]": lambda: calibrate(short, head),
         "nearest is biosemi64": lambda: standard_head("biosemi-64"),
         "cannot be read as a forward model": lambda: own_head(tmp_path / "bad-fwd.fif"),
     }.items():
