@@ -1,7 +1,6 @@
 """A node that runs measures: each one whose `node` is this node's name."""
 
 import math
-import os
 import time
 from typing import Any
 
@@ -9,7 +8,7 @@ from ..stream.frames import Frames
 from ..stream.measure import BlockedMeasure, Results
 from .bus import Message
 from .features import recorded_events
-from .node import Link, Node
+from .node import Link, Node, give_way
 from .spec import Spec
 from .warm_up import warm_up_measure
 
@@ -24,6 +23,7 @@ class MeasureNode(Node):
 
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
+        give_way(5)
         self._kinds = [kind for kind in spec.analysis.kinds() if kind.node == link.name]
         self._measures: list[BlockedMeasure] = self.saved or [
             spec.analysis.measure(kind) for kind in self._kinds
@@ -31,8 +31,6 @@ class MeasureNode(Node):
         if not restarted:
             for kind in self._kinds:
                 warm_up_measure(kind, spec.analysis)
-        if hasattr(os, "nice"):
-            os.nice(2)  # on a busy machine, the feedback path goes first
         self.inputs = {"frames": 0}
         self._readouts = self.publish(f"readouts/{link.name}")
         self._figures = self.publish(f"figures/{link.name}", keep_s=FIGURES_KEPT_S)

@@ -20,7 +20,7 @@ from ..stream.protocol import parse_command
 from .alarms import alarms
 from .bus import Message
 from .network import LOOPBACK
-from .node import Link
+from .node import Link, give_way
 from .serving import ServingNode, start_site
 from .spec import Spec
 
@@ -44,8 +44,7 @@ class Monitor(ServingNode):
 
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        if hasattr(os, "nice"):
-            os.nice(10)
+        give_way(10)
         self.inputs = dict.fromkeys(
             ["feedback", *spec.readout_topics, *(f"figures/{n}" for n in spec.measure_nodes)], 0
         )

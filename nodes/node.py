@@ -1,5 +1,6 @@
 """What every node does: report to the supervisor, follow its peers, and end when its input has ended."""
 
+import contextlib
 import gc
 import math
 import os
@@ -21,6 +22,13 @@ TURN_S = 0.05
 LULL_MS = 2
 BATCH = 500
 ORPHAN_S = 3.0  # how long a node goes on after its supervisor has died, to save what is on its way
+
+
+def give_way(niceness: int) -> None:
+    """Lets the feedback's path go first, where the system allows. A batch thread that wakes displaces no other."""
+    with contextlib.suppress(AttributeError, OSError):
+        os.nice(niceness)
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 class Link:

@@ -15,7 +15,7 @@ from ..stream.chunks import ClockOffset, Opened, Samples, StreamInfo
 from ..stream.feedback import Feedback
 from ..stream.measure import Readout
 from .bus import Message
-from .node import Link, Node
+from .node import Link, Node, give_way
 from .payload import output_info
 from .session_file import SessionFile
 from .spec import Spec
@@ -29,6 +29,7 @@ class Recorder(Node):
 
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
+        give_way(0)
         self._file: SessionFile | None = None
         self._streams: dict[int, StreamInfo] = {}
         self._spans: dict[int, tuple[float, float, int]] = {}

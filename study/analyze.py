@@ -50,7 +50,7 @@ def analyze(
 
 
 class _History:
-    """Reads quick measures some fifty times in a recording, and slow ones a few times."""
+    """Reads quick measures some fifty times in a recording, slow ones a few times, and unplotted ones at the end."""
 
     def __init__(self, pipeline: Pipeline, tables: dict[str, Any], seconds: float) -> None:
         self.step_s = min(max(seconds / 50, 4.0), 60.0)
@@ -59,10 +59,7 @@ class _History:
             for measure in pipeline.measures
             if type(measure.whole).output_names(tables[measure.whole.table])
         ]
-        self._every = [
-            self.step_s if m.whole.refresh_s < 0.5 else max(seconds / 6, 30 * m.whole.refresh_s)
-            for m in self._measures
-        ]
+        self._every = [self._interval(measure.whole, tables, seconds) for measure in self._measures]
         self._last = [np.nan] * len(self._measures)
         self._rows: dict[str, list[tuple[float, float]]] = {}
 
@@ -78,6 +75,11 @@ class _History:
         for measure in self._measures:
             self._keep(measure)
         return {name: (np.array(rows)[:, 0], np.array(rows)[:, 1]) for name, rows in self._rows.items()}
+
+    def _interval(self, measure: Measure, tables: dict[str, Any], seconds: float) -> float:
+        if not measure.plots(tables[measure.table]):
+            return np.inf
+        return self.step_s if measure.refresh_s < 0.5 else max(seconds / 6, 30 * measure.refresh_s)
 
     def _keep(self, measure: BlockedMeasure) -> None:
         readout = measure.read()
