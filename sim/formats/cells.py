@@ -96,7 +96,7 @@ class NumberColumn:
                 return np.nan
         raise InputError(
             f"{self.path}, line {line}: '{cell.strip()[:40]}' in column '{self.name}' is not a number. "
-            "Correct it, empty the cell if tracking was lost, or delete the row."
+            "Correct it, empty the cell if the value is not known, or delete the row."
         )
 
 

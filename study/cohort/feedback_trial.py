@@ -50,8 +50,8 @@ def learning(cohort: Cohort) -> Finding:
 
 def arms(cohort: Cohort) -> Finding:
     """On the slopes where there are any, else on the outcome itself."""
-    curves, names = _curves(cohort), listing(sorted({r.entry.arm for r in cohort.records if r.entry.arm}))
-    require(len(curves) == 2, f"It needs an arm called true, and another. The cohort has {names}.")
+    curves, names = _curves(cohort), sorted({r.entry.arm for r in cohort.records if r.entry.arm})
+    require(len(curves) == 2, f"It needs an arm called true, and another. The cohort has {listing(names)}.")
     measures = {
         "slope": [_slopes(curves[arm]) for arm in ("true", "control")],
         "last": [{person: curve[-1] for person, curve in curves[arm].items()} for arm in ("true", "control")],
@@ -65,7 +65,9 @@ def arms(cohort: Cohort) -> Finding:
         [
             f"True less control, in the {titles[n]}: {stats.worded(t, 'difference', 't')}."
             for n, t in tests.items()
-        ],
+        ]
+        # A misspelt "true" would else count as a control unseen.
+        + [f"Counted as controls: {listing([name for name in names if name not in TRUE_ARM])}."],
         [
             charts.dots("By arm", titles[name], {"true": [*true.values()], "control": [*control.values()]})
             for name, (true, control) in measures.items()

@@ -95,5 +95,5 @@ def read_electrodes(path: Path) -> Placed:
     regions = sheet.texts("region")
     return Placed(
         {labels[n]: xyz[n].tolist() for n in np.flatnonzero(known)},
-        {labels[n]: regions[n] or "implanted" for n in np.flatnonzero(known)},
+        {labels[n]: regions[n].lower() or "implanted" for n in np.flatnonzero(known)},
     )
