@@ -19,7 +19,7 @@ from .spec import Spec
 
 BEAT_S = 0.25
 TURN_S = 0.05
-LULL_MS = 2
+LULL_S = 0.002
 BATCH = 500
 ORPHAN_S = 3.0  # how long a node goes on after its supervisor has died, to save what is on its way
 
@@ -111,9 +111,9 @@ class Node:
         while not self._dismissed and not (self._finished and self.link.orphaned.is_set()):
             if not self.urgent and not self._behind:
                 time.sleep(TURN_S)
-            # A turn waits for a lull, so as not to come between a chunk of EEG and the frame behind it.
-            wait_ms = max(int(1000 * (self._next_turn - time.monotonic())), LULL_MS) if self.urgent else 0
-            ready, self._behind = dict(self._poller.poll(wait_ms)), False
+            # A turn comes in the lull after a frame, and so is over before the next.
+            wait_s = LULL_S if time.monotonic() >= self._next_turn else TURN_S
+            ready, self._behind = dict(self._poller.poll(int(1000 * wait_s) if self.urgent else 0)), False
             for topic, subscriber in self._subscribers.items():
                 if subscriber.socket in ready:
                     self._receive(topic, subscriber)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...sim.head import quietly
 from ...stream.errors import InputError
+from ...stream.labels import plain_label
 from ...stream.surrogates import ALPHA
 from ..results import for_json
 from . import chen, crespo_garcia, feedback_trial, snider, white, zhang
@@ -60,7 +61,8 @@ def analyse_group(cohort: Cohort, notices: list[str]) -> Study:
 def _warnings(cohort: Cohort) -> list[str]:
     warnings = [f"{r.entry}: {text}" for r in cohort.records for text in r.extract.summary["warnings"]]
     for key, name in ALIKE.items():
-        used = Counter(record.extract.summary["input"]["eeg"][key].lower() for record in cohort.records)
+        labels = (record.extract.summary["input"]["eeg"][key].split(",") for record in cohort.records)
+        used = Counter(",".join(map(plain_label, own)) for own in labels)
         if len(used) > 1:
             counts = ", ".join(f"{value} in {count}" for value, count in used.most_common())
             warnings.append(f"The recordings differ in their {name}: {counts}. Set one with --{name}.")
