@@ -22,7 +22,8 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/bench $(ARGS)
 
 validate: .venv/installed-dev
-	$(BIN)/python tests/bench validation trials coupling waves sources cohort.recovery cohort.false_alarms
+	$(BIN)/python tests/bench validation trials coupling waves sources \
+		cohort.recovery cohort.false_alarms cohort.more_false_alarms
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -18,12 +18,13 @@ from thetamap.sim.plant_wave import PlantedWave
 from thetamap.stream.pipeline import Analysis
 from thetamap.stream.stacc import StaccSettings
 from thetamap.study.cohort.cohort import Cohort, Record, lookup
-from thetamap.study.cohort.extract import extract
+from thetamap.study.cohort.extract import Extract, extract
 from thetamap.study.cohort.gather import add_swaps
 from thetamap.study.cohort.group import analyse_group
 from thetamap.study.cohort.jobs import Job, Jobs, connect
 from thetamap.study.cohort.side_tables import Placed, Trials
-from thetamap.study.cohort.swaps import own_and_donor, swap_maps
+from thetamap.study.cohort.snider import swap
+from thetamap.study.cohort.swaps import SIGNALS, own_and_donor, swap_maps
 from thetamap.study.cohort.table import Entry
 from thetamap.study.power import in_parallel
 
@@ -33,8 +34,8 @@ from support.feeding import frames_of
 from support.live import thetamap
 from support.scenarios import planted
 
-POOL, COHORTS, NULL_S = 208, 120, 180
-# Coarse cells and few permutations keep this to a quarter of an hour. Each recording holds two blocks.
+POOL, COHORTS, FRESH_COHORTS, NULL_S = 208, 120, 200, 180
+# Coarse cells and few permutations keep this to half an hour. Each recording holds two blocks.
 QUICK = parse_launch(
     {
         "stacc": {"map": {"cell_m": 0.05}, "null": {"surrogates": 99}},
@@ -159,6 +160,39 @@ def false_alarms():
     )
 
 
+def _fresh_cohort(seed):
+    design = Design(
+        13, 1, 1, NULL_S, effects=False, truth=replace(USUAL, seed=1 + seed, eeg_rate=128.0, channels=4)
+    )
+    analysis, records = QUICK.analysis, []
+    stacc = analysis.tables["stacc"]
+    for person in draw_people(design):
+        participant, _ = make_participant(design, person, 0)
+        recording = synthetic_recording(participant.truth, NULL_S, participant.path)
+        frames = frames_of(recording, [stacc.probe, replace(stacc.probe, channel="eog")])[0]
+        kept = Extract({}, None, *own_and_donor(frames, analysis), {})
+        records.append(Record(Entry(person.name, "", None), person.name, person.name, analysis, kept))
+    cohort = Cohort(records, replace(QUICK.tables["study"], seed=seed), {})
+    add_swaps(cohort, lambda _, jobs: [job.work() for job in jobs])
+    return [[swap(cohort, signal).summary[key] for key in ("p", "ratio")] for signal in SIGNALS]
+
+
+def more_false_alarms():
+    """The swap tests, which came out highest, on cohorts that share nobody"""
+    results = np.array(list(in_parallel(_fresh_cohort, range(FRESH_COHORTS))))
+    rows = [
+        [
+            signal,
+            len(p),
+            f"{np.mean(p <= 0.05):.1%}",
+            f"{p.mean():.2f}",
+            f"{ratio.mean():.4f} ± {ratio.std():.3f}",
+        ]
+        for signal, (p, ratio) in zip(SIGNALS, results.transpose(1, 2, 0), strict=True)
+    ]
+    table(["swap of", "cohorts", "p ≤ 0.05", "mean p", "ratio"], rows)
+
+
 def swaps():
     """Swap maps of blocks like the paper's, through Dask on this computer"""
     probes = [StaccSettings().probe]
@@ -178,4 +212,4 @@ def swaps():
     )
 
 
-BENCHMARKS = [recovery, false_alarms, swaps]
+BENCHMARKS = [recovery, false_alarms, more_false_alarms, swaps]
