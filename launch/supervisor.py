@@ -79,7 +79,7 @@ class Supervisor:
 
     @property
     def is_over(self) -> bool:
-        return self.stopping and (not self.is_up or all(node.finished for node in self.nodes.values()))
+        return self.stopping and (not self._may_begin or all(node.finished for node in self.nodes.values()))
 
     @property
     def waiting(self) -> str:
@@ -121,6 +121,12 @@ class Supervisor:
             self._send(peer, "exit")
         self._children.close()
         self._socket.close(linger=500)
+
+    @property
+    def _may_begin(self) -> bool:
+        """A measure that has been set up need not be waited for while it warms up: it catches up from the log."""
+        measures = self.spec.measure_nodes
+        return all(node.was_ready or (name in measures and node.status) for name, node in self.nodes.items())
 
     def _note(self, text: str) -> None:
         self.events.append(f"{time.strftime('%H:%M:%S')} {text}")
@@ -204,8 +210,8 @@ class Supervisor:
         return ""
 
     def _drive_ingest(self) -> None:
-        """It begins when every node can take its data, at the number that the recording has reached."""
-        if not (self.is_up and self.nodes["ingest"].ready):
+        """It begins at the number that the recording has reached."""
+        if not (self._may_begin and self.nodes["ingest"].ready):
             return
         if not self._ingest_going:
             if not self._ingest_asked and self.nodes["recorder"].ready:

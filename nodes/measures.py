@@ -29,6 +29,7 @@ class MeasureNode(Node):
             spec.analysis.measure(kind) for kind in self._kinds
         ]
         if not restarted:
+            self.beat()  # the settings can be used, so the run may begin
             for kind in self._kinds:
                 warm_up_measure(kind, spec.analysis)
         self.inputs = {"frames": 0}

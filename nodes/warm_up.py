@@ -1,4 +1,4 @@
-"""Runs a node's code on made-up data before the run begins, so that nothing compiles during it."""
+"""Runs a node's code on made-up data as it starts, so that nothing compiles later."""
 
 import numpy as np
 

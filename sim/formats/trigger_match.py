@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtrc
+import scipy
 
 from ...stream.errors import InputError, require
 
@@ -192,4 +192,4 @@ def _by_chance(
     """How many of all the alignments open to the search would pair as many pulses of unrelated trains."""
     hit = min(1.0, 2 * slack / float(np.median(np.diff(targets)))) if len(targets) > 1 else 1.0
     alignments = len(motion) * len(eeg) * len(_drifts(motion, slack))
-    return alignments * float(bdtrc(paired - 2, max(tries, paired) - 1, hit))
+    return alignments * float(scipy.special.bdtrc(paired - 2, max(tries, paired) - 1, hit))

@@ -6,6 +6,8 @@ import tempfile
 import uuid
 from pathlib import Path
 
+import psutil
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from thetamap.sim.formats.lsl import confine_lsl
@@ -20,4 +22,7 @@ if __name__ == "__main__":
             for benchmark in importlib.import_module(f"bench.{module}").BENCHMARKS:
                 if part in ("", benchmark.__name__):
                     print(f"## {module}.{benchmark.__name__}: {benchmark.__doc__}\n", flush=True)
+                    psutil.cpu_times_percent()
                     benchmark()
+                    if (stolen := getattr(psutil.cpu_times_percent(), "steal", 0)) >= 1:
+                        print(f"Other virtual machines took {stolen:.0f}% of the time.\n", flush=True)
