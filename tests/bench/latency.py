@@ -22,7 +22,7 @@ PACKAGES = {
     "ezmsg": ("ezmsg", "ezmsg-sigproc", "ezmsg-lsl"),
     "timeflux": ("timeflux", "timeflux-dsp", "pandas<3", "pylsl==1.16.2"),
 }
-SPELL_S, ROUNDS = 15, 2
+SPELL_S, TURN_S, ROUNDS = 15, 3, 7
 OVER = {"lsl": over_lsl, "zmq": over_zmq, "mqtt": over_mqtt, "websocket": over_websocket}
 HEADER = ["results", "median", "p99", "maximum"]
 
@@ -76,6 +76,7 @@ def _python_with(peer):
     return python
 
 
+@contextlib.contextmanager
 def _peer(python, script, shift=0.0):
     with contextlib.closing(PacedSource()) as source:
         name = unique("peer")
@@ -87,29 +88,66 @@ def _peer(python, script, shift=0.0):
             stderr=subprocess.DEVNULL,
         )
         try:
-            source.play(5)
-            return spell(source, over_lsl(name, shift))
+            source.play(3)
+            yield source, over_lsl(name, shift), process
         finally:
-            for each in (*process.children(recursive=True), process):
+            for each in _family(process):
                 each.kill()
 
 
+@contextlib.contextmanager
 def _ours():
     with running() as (source, run):
-        return spell(source, over_lsl(run.described["outputs"]["lsl"]))
+        yield source, over_lsl(run.described["outputs"]["lsl"]), psutil.Process(run.process.pid)
+
+
+def _family(process):
+    return process, *process.children(recursive=True)
+
+
+def _halt(process):
+    for each in _family(process):
+        each.suspend()
+
+
+def _go_on(process):
+    for each in _family(process):
+        each.resume()
+
+
+def _round(contenders):
+    """The share of time that other virtual machines took, and each contender's delays."""
+    psutil.cpu_times_percent()
+    delays = []
+    for source, subscriber, process in contenders:
+        _go_on(process)
+        source.play(1.5)
+        delays.append(source.delays_ms(TURN_S, subscriber))
+        _halt(process)
+    return getattr(psutil.cpu_times_percent(), "steal", 0), delays
 
 
 def against_peers():
-    """LSL to LSL, in alternating spells. The peers only filter; thetamap also maps, tracks, records and serves"""
+    """LSL to LSL, by turns. The peers only filter; thetamap also maps, tracks, records and serves"""
     wall_clock = time.time() - pylsl.local_clock()  # timeflux stamps by it
-    contenders = {
-        "thetamap": _ours,
-        "bare relay": lambda: _peer(sys.executable, "bare_relay.py"),
-        "ezmsg": lambda: _peer(_python_with("ezmsg"), "ezmsg_chain.py"),
-        "timeflux": lambda: _peer(_python_with("timeflux"), "timeflux_chain.py", wall_clock),
+    loops = {
+        "bare relay": _peer(sys.executable, "bare_relay.py"),
+        "ezmsg": _peer(_python_with("ezmsg"), "ezmsg_chain.py"),
+        "timeflux": _peer(_python_with("timeflux"), "timeflux_chain.py", wall_clock),
+        "thetamap": _ours(),
     }
-    rounds = [[measure() for measure in contenders.values()] for _ in range(ROUNDS)]
-    delays = dict(zip(contenders, map(np.concatenate, zip(*rounds, strict=True)), strict=True))
+    with contextlib.ExitStack() as stack:
+        contenders, rounds = [], []
+        for loop in loops.values():
+            source, receive, process = stack.enter_context(loop)
+            subscriber = stack.enter_context(contextlib.closing(Subscriber(receive)))
+            contenders.append((source, subscriber, process))
+            _halt(process)  # the peers poll, and would take a core from whoever is being measured
+            stack.callback(_go_on, process)
+        while len(rounds) < 2 * ROUNDS and sum(stolen < 1 for stolen, _ in rounds) < ROUNDS:
+            rounds.append(_round(contenders))
+    stolen, kept = zip(*sorted(rounds, key=lambda each: each[0])[:ROUNDS], strict=True)
+    delays = dict(zip(loops, np.concatenate(kept, axis=1), strict=True))
     rows = [
         [
             name,
@@ -119,6 +157,9 @@ def against_peers():
         for name, ms in delays.items()
     ]
     table(["loop", *HEADER, "our median over it", "our p99 over it"], rows)
+    print(
+        f"The {ROUNDS} quietest of {len(rounds)} rounds, which lost {np.mean(stolen):.1f}% to other machines.\n"
+    )
 
 
 BENCHMARKS = [outputs, against_peers]
