@@ -8,7 +8,7 @@ import pylsl
 from ..stream.feedback import Feedback
 from ..stream.measure import Readout
 from .bus import NEWEST, Message
-from .node import Link
+from .node import Link, give_way
 from .outbox import Outbox
 from .payload import payloads
 from .serving import ServingNode
@@ -20,6 +20,7 @@ REMEMBERED_ROWS = 2400
 class Dispatcher(ServingNode):
     def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
+        give_way(0)  # to the LSL and ZeroMQ messages that are still on their way out
         self.inputs = {"feedback": NEWEST}
         self.restarted = restarted
         self.outboxes: set[Outbox] = set()

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ..sim.formats.session import open_session
+from ..sim.formats.session import Session, open_session
 from ..stream.chunks import ClockOffset, Opened, Samples
 from ..stream.errors import InputError
 from ..stream.features import Features
@@ -17,12 +17,12 @@ from .warm_up import warm_up_features
 FRAMES_EVERY_S = 0.1
 
 
-def recorded_events(path: Path, first: int = 0, stop: int | None = None) -> Any:
-    """Nothing if the recording is not at hand, as on another computer."""
+def recording_at(path: Path) -> Session | None:
+    """None if it is not at hand, as on another computer."""
     try:
-        return open_session(path).events(first, stop)
+        return open_session(path)
     except InputError:
-        return ()
+        return None
 
 
 class FeaturesNode(Node):
@@ -92,10 +92,10 @@ class FeaturesNode(Node):
 
     def _catch_up(self, seq: int) -> None:
         """From the recording, up to where the bus begins."""
-        for event in recorded_events(self.session_path, self._seq, seq):
-            self._seq += 1
+        session = recording_at(self.session_path)
+        for event in session.events(self._seq, seq) if session else ():
             self._features.push(event)
             self._send_frames()
             self.beat()
-        self._exact &= self._seq == seq
+        self._exact &= session is not None and session.whole_events >= seq
         self._seq, self._commands_seen = seq, len(self._features.commands)

@@ -7,7 +7,7 @@ from typing import Any
 from ..stream.frames import Frames
 from ..stream.measure import BlockedMeasure, Results
 from .bus import Message
-from .features import recorded_events
+from .features import recording_at
 from .node import Link, Node, give_way
 from .spec import Spec
 from .warm_up import warm_up_measure
@@ -92,8 +92,8 @@ class MeasureNode(Node):
 
     def _catch_up(self, index: int) -> None:
         """Makes the frames that the bus no longer holds again, from the recording."""
-        features = self.spec.analysis.features()
-        for event in recorded_events(self.session_path):
+        features, session = self.spec.analysis.features(), recording_at(self.session_path)
+        for event in session.events() if session else ():
             features.push(event, ticks=False)
             if frames := features.take_frames():
                 for measure in self._measures:

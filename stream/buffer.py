@@ -26,14 +26,17 @@ class Buffer(Portable):
         return self._store[:, self._start : self._stop]
 
     def append(self, columns: np.ndarray) -> None:
-        count = columns.shape[1]
+        self.grow(columns.shape[1])[:] = columns
+
+    def grow(self, count: int) -> np.ndarray:
+        """A view of so many new columns, to be filled."""
         if self._stop + count > self._store.shape[1]:
             kept = self.rows
             self._store = np.zeros((len(kept), (len(self) + count) * 3 // 2 + 64), kept.dtype)
             self._start, self._stop = 0, kept.shape[1]
             self._store[:, : self._stop] = kept
-        self._store[:, self._stop : self._stop + count] = columns
         self._stop += count
+        return self._store[:, self._stop - count : self._stop]
 
     def drop(self, count: int | np.integer) -> None:
         self._start = min(self._start + max(int(count), 0), self._stop)

@@ -21,7 +21,8 @@ def steps(t: np.ndarray, previous: float) -> list[int]:
     if len(t) <= 64:  # a live chunk, for which numpy's overhead is most of the cost
         stamps = [previous, *t.tolist()]
         return [n for n in range(len(t)) if not -BACK_STEP_S <= stamps[n + 1] - stamps[n] <= FORWARD_STEP_S]
-    dt = np.diff(t, prepend=previous)
+    with np.errstate(invalid="ignore"):
+        dt = np.diff(t, prepend=previous)
     return np.flatnonzero(~((dt >= -BACK_STEP_S) & (dt <= FORWARD_STEP_S))).tolist()
 
 
@@ -54,6 +55,9 @@ class Clock(Portable):
         return self._release() if self._held and self._segment_fits() else []
 
     def push(self, t: np.ndarray, values: np.ndarray) -> list[Piece]:
+        if len(t) and not self._held and not steps(t, self._last_stamp):  # nearly every chunk
+            self._last_stamp, self._offset_is_fresh = float(t[-1]), False
+            return self._correct(t, values)
         finite = np.isfinite(t)
         if not finite.all():
             self.dropped += int((~finite).sum())

@@ -173,15 +173,16 @@ class Eeg(Portable):
         if self._chain is None:
             self._chain = self._build_chain(values[: int(RATE_WINDOW_S * self.times.rate / 2), 0])
             self.first = float(t[0])
-        for index in np.flatnonzero(starts):
+        breaks = starts.nonzero()[0].tolist()
+        for index in breaks:
             before = t[index - 1] if index else self.newest
             if before > -np.inf:
                 self.gaps.append((float(before), float(t[index])))
         x = self._chain.filters.push(values[:, :width].T * self._chain.scale, starts)
         self._chain.artefacts.push(t, x, values[:, width:].T, starts)
-        runs = self._runs + np.cumsum(starts)
-        self._history.append(np.vstack((t, runs, x)))
-        self._runs, self.newest = int(runs[-1]), float(t[-1])
+        added = self._history.grow(len(t))
+        added[0], added[1], added[2:] = t, self._runs + (np.cumsum(starts) if breaks else 0), x
+        self._runs, self.newest = self._runs + len(breaks), float(t[-1])
         self.samples += len(t)
 
     def _scale(self, opening: np.ndarray) -> float:

@@ -11,6 +11,7 @@ from .chunks import TIME_SLACK, ClockOffset, Event, Opened, Samples
 from .eeg import Eeg, ThetaSettings
 from .errors import require
 from .frames import Frames, Marker, Reason, Ticks
+from .jit import kernel
 from .montage import EegSettings
 from .motion import Motion
 from .own_theta import OwnTheta
@@ -28,6 +29,23 @@ _REASON_FOR_FAULT = np.array(
     [Reason.NONE if not f else Reason.ARTEFACT if f < Fault.CLIPPED else Reason.BAD_ELECTRODE for f in Fault],
     np.int8,
 )
+
+
+@kernel
+def _reasons(
+    t: np.ndarray, speed: np.ndarray, power: np.ndarray, faults: np.ndarray, eeg_until: float, settled: bool
+) -> np.ndarray:
+    """Why each frame is not valid. Where the EEG is stale, `power` is made NaN."""
+    reasons = np.empty(len(t), np.int8)
+    for i in range(len(t)):
+        reasons[i] = _REASON_FOR_FAULT[faults[i]]
+        if t[i] > eeg_until + EEG_STALE_S:
+            reasons[i], power[i] = Reason.EEG_STALE.value, np.nan
+        elif np.isnan(speed[i]):
+            reasons[i] = Reason.TRACKING_LOST.value if settled else Reason.WARMING_UP.value
+        elif np.isnan(power[i]) and not reasons[i]:
+            reasons[i] = Reason.WARMING_UP.value
+    return reasons
 
 
 @dataclass(frozen=True)
@@ -176,7 +194,7 @@ class Features(Portable):
             },
             "events": [
                 {"time_s": round(time - origin, 3), "text": text.removeprefix(COMMAND_PREFIX)}
-                for time, text in sorted(self.commands)
+                for time, text in sorted(self.commands, key=lambda command: command[0])
             ],
             "blocks": [
                 {"number": n, "name": protocol.label(n), "kind": protocol.blocks[n - 1].kind}
@@ -262,11 +280,8 @@ class Features(Portable):
         if latest is None or self.eeg is None:
             power, reason = np.full(len(t), np.nan), np.full(len(t), Reason.WARMING_UP, np.int8)
         else:
-            power, reason = latest[0], _REASON_FOR_FAULT[latest[1]]
-            reason[np.isnan(power) & (reason == 0)] = Reason.WARMING_UP
-            reason[np.isnan(speed)] = Reason.TRACKING_LOST if self.motion.floor.settled else Reason.WARMING_UP
-            stale = t > self.eeg.newest + EEG_STALE_S
-            reason[stale], power[stale] = Reason.EEG_STALE, np.nan
+            power, faults = latest
+            reason = _reasons(t, speed, power, faults, self.eeg.newest, self.motion.floor.settled)
         if self._paused:
             reason[:] = Reason.PAUSED
         self._ticks += len(t)

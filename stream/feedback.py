@@ -276,8 +276,8 @@ class Shaper(Portable):
     def _feedback(self, t: np.ndarray, rows: list[list[float]]) -> Feedback:
         table = np.array(rows, float)
         computed = table[:, :-2]
-        sent = np.where(self._hidden, np.nan, computed)
-        sent[:, [FIELDS.index("level"), FIELDS.index("reward")]] = table[:, -2:]
+        sent = np.where(self._hidden, np.nan, computed) if self._arm.blind else computed.copy()
+        sent[:, FIELDS.index("level")], sent[:, FIELDS.index("reward")] = table[:, -2], table[:, -1]
         self._rows += len(t)
         return Feedback(self._rows - len(t), t, sent, computed)
 

@@ -160,7 +160,7 @@ class Montage(Portable):
         if values.dtype != np.float32:
             values = values.astype(np.float64, copy=False)
         return _derive(
-            np.require(values, requirements=["C", "W"]),
+            values if values.flags.carray else values.copy(),
             self._scales,
             self._wanted,
             self._reference,

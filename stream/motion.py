@@ -26,6 +26,17 @@ _T, _X, _Y, _RUN = range(4)  # rows of the path; the run is NaN where tracking i
 
 
 @kernel
+def _in_order(stamps: np.ndarray, newest: float) -> tuple[np.ndarray, list[tuple[float, float]]]:
+    """Times that jitter never steps back, and the gaps in them."""
+    t, gaps = np.empty(len(stamps)), []
+    for i, stamp in enumerate(stamps):
+        if GAP_S + TIME_SLACK < stamp - newest < np.inf:
+            gaps.append((newest, stamp))
+        t[i] = newest = max(newest, stamp)
+    return t, gaps
+
+
+@kernel
 def _mark_runs(
     t: np.ndarray,
     x: np.ndarray,
@@ -182,13 +193,8 @@ class Motion(Portable):
         t, xyz = (
             pieces[0] if len(pieces) == 1 else (np.concatenate(part) for part in zip(*pieces, strict=True))
         )
-        t = np.maximum.accumulate(np.concatenate(([self.newest], t)))  # jitter never steps back
-        self.gaps += [
-            (float(t[i]), float(t[i + 1]))
-            for i in np.flatnonzero(np.diff(t) > GAP_S + TIME_SLACK)
-            if t[i] > -np.inf
-        ]
-        t = t[1:]
+        t, gaps = _in_order(t, self.newest)
+        self.gaps += gaps
         self.samples += len(t)
         self.first, self.newest = min(self.first, float(t[0])), float(t[-1])
         self._extend_path(*self.floor.push(t, xyz))
@@ -205,7 +211,8 @@ class Motion(Portable):
                 f"Read as {UNIT_NAMES[self.floor.units]}, '{self.name}' moves faster than anyone walks, so the "
                 "unit is probably wrong. Set --motion-units m, cm or mm.",
             )
-        self._mark(t[early:], xy[early:])
+        if early < len(t):
+            self._mark(t[early:], xy[early:])
 
     def _mark(self, t: np.ndarray, xy: np.ndarray) -> None:
         path, first = self._path, len(self._path)

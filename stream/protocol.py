@@ -88,6 +88,8 @@ class Schedule(Portable):
             self._plan()
 
     def blocks_at(self, t: np.ndarray) -> np.ndarray:
+        if not self._starts:
+            return np.zeros(len(t), np.int16)
         number = np.searchsorted(self._starts, t + TIME_SLACK)
         return np.where(number > len(self.settings.blocks), 0, number).astype(np.int16)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .chunks import StreamInfo
 from .errors import InputError, listing, require
+from .jit import kernel
 from .state import Portable
 
 METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -96,6 +97,17 @@ def find_bodies(info: StreamInfo) -> dict[str, dict[str, int]]:
     return {body: axes for body, axes in (typed or labelled).items() if len(axes) >= 2}
 
 
+@kernel
+def _positions(values: np.ndarray, x: int, y: int, z: int, seen: int) -> np.ndarray:
+    """From these columns, of which -1 is one that the source lacks."""
+    xyz = np.full((len(values), 3), np.nan)
+    for i, row in enumerate(values):
+        place = row[x] if x >= 0 else 0.0, row[y] if y >= 0 else 0.0, row[z] if z >= 0 else 0.0
+        if 0 < abs(place[0]) + abs(place[1]) + abs(place[2]) < np.inf and (seen < 0 or row[seen] > 0):
+            xyz[i] = place
+    return xyz
+
+
 class Tracker(Portable):
     """The head's channels, and as much of their unit and axes as settings, header and system tell."""
 
@@ -117,7 +129,7 @@ class Tracker(Portable):
         self._columns = [axes.get(axis, -1) for axis in "xyz"]
         confidence = f"{self.body}_conf".lower()
         seen = [i for i, label in enumerate(info.labels) if label.lower() == confidence]
-        self._seen_column = seen[0] if seen and system.confidence_means_seen else None
+        self._seen_column = seen[0] if seen and system.confidence_means_seen else -1
         self.has_height = len(axes) == 3
         declared = length_unit(info.channels[next(iter(axes.values()))].unit)
         self.units = settings.units or declared or system.units
@@ -130,14 +142,7 @@ class Tracker(Portable):
 
     def positions(self, values: np.ndarray) -> np.ndarray:
         """X, Y and Z in the source's unit; NaN where the head was not seen."""
-        xyz = values[:, self._columns].astype(np.float64)
-        if not self.has_height:
-            xyz[:, self._columns.index(-1)] = 0.0
-        unseen = ~np.isfinite(xyz).all(axis=1) | ~xyz.any(axis=1)
-        if self._seen_column is not None:
-            unseen |= ~(values[:, self._seen_column] > 0)
-        xyz[unseen] = np.nan
-        return xyz
+        return _positions(np.array(values, float, order="C"), *self._columns, self._seen_column)
 
     def _find_head(
         self, info: StreamInfo, settings: MotionSettings, system: System

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import tempfile
 import uuid
 
@@ -13,6 +14,8 @@ pytest_plugins = ["support.live", "support.browser"]
 
 
 def pytest_configure(config):
+    # Started in a shell's background, this process would hand on its deafness to Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Before anything touches LSL: its traffic stays on this machine, apart from any other test run.
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
