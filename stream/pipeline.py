@@ -8,7 +8,7 @@ from .chunks import Event
 from .controls import Controls
 from .coupling import Coupling
 from .features import Features, SignalSettings
-from .frames import Ticks
+from .frames import Frames, Ticks
 from .hex_published import PublishedHex
 from .hexadirectional import Hexadirectional
 from .measure import BlockedMeasure, Measure, Results
@@ -70,18 +70,17 @@ class Pipeline:
         self.features = analysis.features(kinds)
         self.measures = [analysis.measure(kind) for kind in kinds or analysis.kinds()]
 
-    def push(self, event: Event, ticks: bool = True) -> Ticks | None:
-        made = self.features.push(event, ticks)
-        self._hand_on()
+    def push(self, event: Event) -> Ticks | None:
+        made = self.features.push(event)
+        self.measure(self.features.take_frames())
         return made
 
     def finish(self) -> list[Results]:
         self.features.finish()
-        self._hand_on()
+        self.measure(self.features.take_frames())
         return [measure.finish() for measure in self.measures]
 
-    def _hand_on(self) -> None:
-        frames = self.features.take_frames()
+    def measure(self, frames: Frames | None) -> None:
         if frames is not None:
             for measure in self.measures:
                 measure.push(frames)

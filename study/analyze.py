@@ -1,6 +1,7 @@
 """One recording through the measures, as fast as the machine allows."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..sim.formats.inputs import choose_tracks, recording_events
 from ..sim.formats.recording import Recording
 from ..stream.chunks import Opened, Samples
 from ..stream.errors import require
+from ..stream.frames import Frames
 from ..stream.measure import BlockedMeasure, Measure
 from ..stream.pipeline import Analysis, Pipeline
 from .results import Outcome, build_summary
@@ -34,15 +36,26 @@ def analyze(
         if over_time
         else None
     )
-    for event in recording_events(recording, *names, seconds=history.step_s if history else 60.0):
-        pipeline.push(event, ticks=False)
+
+    def measure(frames: Frames | None) -> None:
+        pipeline.measure(frames)
         if history:
             history.follow()
-        if isinstance(event, Opened) and event.role == "eeg":
-            eeg_stream = event.stream
-        elif isinstance(event, Samples) and event.stream == eeg_stream:
-            done += len(event.t)
-            progress(done / tracks["eeg"].samples)
+
+    # The measures take one stretch on the other core while the next is read and filtered.
+    with ThreadPoolExecutor(1) as other_core:
+        measuring = other_core.submit(measure, None)
+        for event in recording_events(recording, *names, seconds=history.step_s if history else 60.0):
+            pipeline.features.push(event, ticks=False)
+            if frames := pipeline.features.take_frames():
+                measuring.result()
+                measuring = other_core.submit(measure, frames)
+            if isinstance(event, Opened) and event.role == "eeg":
+                eeg_stream = event.stream
+            elif isinstance(event, Samples) and event.stream == eeg_stream:
+                done += len(event.t)
+                progress(done / tracks["eeg"].samples)
+        measuring.result()
     results = pipeline.finish()
     features = pipeline.features
     summary = build_summary(features.summary(), recording.notices + features.notices(), results)

@@ -78,7 +78,7 @@ def _replayed(*planted, extra="", calibrated=False):
         rows,
     )
     print(f"EEG samples taken: {got['eeg']['samples']:,} of {REPLAY_S * 1024:,}")
-    print(f"Map refreshes: the longest wait was {np.diff(outputs['map'][0]).max():.2f} s")
+    print(f"Map refreshes: the longest wait was {np.diff(outputs['map'][0][:-1]).max():.2f} s")
     print(
         f"Share of a core: {', '.join(f'{name} {seconds / REPLAY_S:.0%}' for name, seconds in cpu.items())}"
     )

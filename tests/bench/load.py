@@ -6,6 +6,7 @@ import time
 import numpy as np
 import psutil
 
+from thetamap.nodes.bus import LOG_S
 from thetamap.sim.formats.session import open_session
 
 from bench.common import best_time, new_lab, table
@@ -59,20 +60,25 @@ def headroom():
 
 
 def two_hours():
-    """Two hours of data, hurried through between spells in real time"""
-    rows, played = [], 1
+    """Two hours of data, hurried through between two spells in real time"""
     with running() as (source, run):
-        for minutes in (1, 10, 60, 120):
-            if minutes > played:
-                source.play((minutes - played) * 60, speed=30)
-                source.play(10)  # the measures catch up
-            played, ms = minutes, spell(source, over_lsl(run.described["outputs"]["lsl"]))
-            rows.append([f"{minutes} min", *figures(ms), _megabytes(run)])
+
+        def row(after):
+            ms = spell(source, over_lsl(run.described["outputs"]["lsl"]), 20)
+            return [after, *figures(ms), _megabytes(run)], [p.memory_full_info().pss for p in _processes(run)]
+
+        first, before = row("1 min")
+        source.play(117 * 60, speed=40)
+        source.play(LOG_S + 2)  # the bus lets go of the hurried messages, as it keeps them by the wall clock
+        last, after = row("2 h")
+        growth = zip([*run.described["nodes"], "supervisor"], np.subtract(after, before) / 1e6, strict=True)
         lost = source.samples - run.stop()["input"]["eeg"]["samples"]
-        refreshed = open_session(run.out / "session.xdf").outputs()["map"][0]
-    table(["after", *HEADER, "memory"], rows)
+        # The very last refresh also covers the frames that the end of the run released.
+        refreshed = open_session(run.out / "session.xdf").outputs()["map"][0][-30:-1]
+    table(["after", *HEADER, "memory"], [first, last])
+    print("Growth in MB: " + ", ".join(f"{name} {megabytes:.0f}" for name, megabytes in growth))
     print(
-        f"{lost} samples were lost. At the end the map was refreshed every {np.diff(refreshed[-12:]).max():.2f} s.\n"
+        f"{lost} samples were lost. At the end the map was refreshed every {np.diff(refreshed).max():.2f} s.\n"
     )
 
 

@@ -66,9 +66,9 @@ def live_step():
         f"null, {k} surrogates": lambda k=k: null(k) for k in (199, 499, 999)
     }
     for name, make in works.items():
-        early, late = (_step_cost(*make(), start, samples) for start in (600, 7200))
-        rows.append([name, f"{early:.1f} ms", f"{late:.1f} ms", f"{late / early:.2f}"])
-    table(["work", "after 10 min", "after 2 h", "ratio"], rows)
+        costs = [_step_cost(*make(), start, samples) for start in (600, 1800, 7200)]
+        rows.append([name, *(f"{ms:.1f} ms" for ms in costs), f"{costs[-1] / costs[0]:.2f}"])
+    table(["work", "after 10 min", "after 30 min", "after 2 h", "last over first"], rows)
 
 
 BENCHMARKS = [against_a_pair_loop, live_step]

@@ -168,9 +168,10 @@ def learning_through_nodes():
     rows = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        true = [_through_nodes(folder, f"true{seed}", seed, "") for seed in (0, 1)]
-        for seed in (0, 1):
-            arm = f'[arm]\nkind = "yoked"\nrecording = "true{1 - seed}/session.xdf"\n'
+        # These two try at the same times in 5 of 10 minutes. Where nearly all agree, yoked feedback is true too.
+        true = {seed: _through_nodes(folder, f"true{seed}", seed, "") for seed in (3, 4)}
+        for seed in true:
+            arm = f'[arm]\nkind = "yoked"\nrecording = "true{7 - seed}/session.xdf"\n'
             yoked = _through_nodes(folder, f"yoked{seed}", seed, arm)
             rows.append([seed, *(f"{b['strength']:.3f} (z {b['z']:.1f})" for b in (true[seed], yoked))])
     table(["seed, through the nodes", "strength after true feedback", "after yoked feedback"], rows)
