@@ -16,8 +16,7 @@ class Learner(Participant):
     """Tries or slacks at random, and gains skill as far as the level rises with trying and falls with slacking.
 
     Only feedback that depends on its own map teaches it. A high level as such does not, so a yoked arm differs
-    from true feedback as it would for a person. Without feedback it walks with the skill that it has. This is a
-    model for rehearsal, not a claim about people.
+    from true feedback as it would for a person. This is a model for rehearsal, not a claim about people.
     """
 
     def __init__(self, truth: Truth) -> None:
@@ -27,11 +26,9 @@ class Learner(Participant):
         self._tries: list[bool] = []
         self._levels: list[list[float]] = []
         self._judged = 1
-        self._seen_at = -np.inf
 
     def see(self, level: float) -> None:
         """The level shown now. Call it for valid feedback only."""
-        self._seen_at = self.time
         attempt = int((self.time - REACTION_S) // ATTEMPT_S)
         if 0 <= attempt < len(self._levels):
             self._levels[attempt].append(level)
@@ -46,8 +43,7 @@ class Learner(Participant):
         while self._judged < (self.time - REACTION_S) // ATTEMPT_S:
             self._learn(self._judged)
             self._judged += 1
-        has_feedback = self.time - self._seen_at < REACTION_S
-        self.map_gain = self.skill * (EFFORT[self._tries[-1]] if has_feedback else 1.0)
+        self.map_gain = self.skill * EFFORT[self._tries[-1]]
         return super().step(seconds)
 
     def _learn(self, attempt: int) -> None:
