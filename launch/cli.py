@@ -39,6 +39,8 @@ def demo(
     channels: o.Channels = 72,
     rate: o.Rate = 1024.0,
     seed: o.Seed = 0,
+    steps: o.Steps = 25.0,
+    task: o.WalkTask = "objects",
 ) -> None:
     """Run the whole loop on a synthetic participant. LSL stays on this computer."""
     from .demo import Demo, demo_launch, run_demo
@@ -73,7 +75,7 @@ def run(
         unchanged = (
             not file
             and out in (None, resume)
-            and not any(value for key, value in flags.items() if key not in MENDS)
+            and all(value in (None, "") for key, value in flags.items() if key not in MENDS)
         )
         require(
             unchanged,
@@ -129,6 +131,8 @@ def simulate(
     blocks: o.Blocks = 2,
     days: o.Days = 1,
     no_effects: o.NoEffects = False,
+    steps: o.Steps = 0.0,
+    task: o.WalkTask = "objects",
 ) -> None:
     """Write a synthetic recording or cohort, with its planted truth beside it."""
     given = dict(locals())
@@ -251,6 +255,8 @@ def power(
     blinks: o.Blinks = 10.0,
     config: o.Config = None,
     seed: o.Seed = 0,
+    steps: o.Steps = 25.0,
+    task: o.WalkTask = "objects",
 ) -> None:
     """Estimate the chance of detecting effects of these sizes in this time."""
     from ..study.power import estimate_power

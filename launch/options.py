@@ -36,6 +36,13 @@ Channel = Annotated[str | None, Option(metavar="LABEL", help="The EEG channel.  
 Reference = Annotated[
     str | None, Option(metavar="M1,M2|average|none", help="[default: the mastoids, if labelled]")
 ]
+CleanSteps = Annotated[
+    bool | None,
+    Option(
+        "--clean-steps/--keep-steps",
+        help="Take the step artefact out of the EEG, or leave it in.  [default: clean]",
+    ),
+]
 Body = Annotated[str | None, Option(metavar="NAME", help="Which tracked thing is the head.")]
 MotionUnits = Annotated[str | None, Option(metavar="m|cm|mm", help="The unit of the positions.")]
 UpAxis = Annotated[str | None, Option(metavar="x|y|z", help="The tracker's vertical axis.")]
@@ -74,6 +81,13 @@ MapShare = Annotated[
 HexDepth = Annotated[float, Option("--hex", help="Six-fold modulation of theta's amplitude; 0.15 is ±15%.")]
 Orientation = Annotated[float, Option(metavar="DEG", help="Of the six-fold effect.")]
 Blinks = Annotated[float, Option(help="Blinks a minute.")]
+Steps = Annotated[float, Option(metavar="UV", help="The step artefact's RMS during walking, in microvolts.")]
+WalkTask = Annotated[
+    str,
+    Option(
+        metavar="objects|centre|to-and-fro", help="Where the participant walks. The last two repeat routes."
+    ),
+]
 Channels = Annotated[int, Option(help="The number of EEG channels.")]
 Rate = Annotated[float, Option(metavar="HZ", help="The EEG's sampling rate.")]
 CohortChannels = Annotated[
@@ -115,7 +129,7 @@ def _unset(**kinds: Any) -> list[Parameter]:
     ]
 
 
-EEG_FLAGS = _unset(channel=Channel, reference=Reference)
+EEG_FLAGS = _unset(channel=Channel, reference=Reference, clean_steps=CleanSteps)
 MOTION_FLAGS = _unset(body=Body, motion_units=MotionUnits, up_axis=UpAxis, handedness=Handedness)
 ALIGNMENT_FLAGS = _unset(
     motion_offset=MotionOffset,
@@ -143,8 +157,13 @@ def also(*groups: list[Parameter]) -> Callable[[Any], Any]:
 def truth(given: Mapping[str, Any], usual: "Truth | None" = None) -> "Truth":
     from ..sim.participant import Truth
 
-    fields = {"orientation": "orientation_deg", "blinks": "blinks_per_minute", "rate": "eeg_rate"}
-    names = ("seed", "map_share", "hex_depth", "channels", *fields)
+    fields = {
+        "orientation": "orientation_deg",
+        "blinks": "blinks_per_minute",
+        "rate": "eeg_rate",
+        "steps": "steps_uv",
+    }
+    names = ("seed", "map_share", "hex_depth", "channels", "task", *fields)
     plant = tuple(name.strip() for name in given.get("plant", "").split(",") if name.strip())
     chosen = {fields.get(name, name): given[name] for name in names if given.get(name) is not None}
     return replace(usual or Truth(), plant=plant, **chosen)
@@ -156,6 +175,8 @@ def signal_flags(given: Mapping[str, Any]) -> dict[str, Any]:
         "eeg.channel": given.get("channel"),
         "eeg.reference": given.get("reference"),
         "motion.body": given.get("body"),
+        "steps.clean": given.get("clean_steps"),
+        "artefacts.lasting": given.get("clean_steps") or None,  # a run that lacks the one lacks the other too
     }
     words = {"motion.units": "motion_units", "motion.up_axis": "up_axis", "motion.handedness": "handedness"}
     return flags | {setting: given[name] and given[name].lower() for setting, name in words.items()}

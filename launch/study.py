@@ -18,7 +18,19 @@ if TYPE_CHECKING:
 
 EXTRA = ("distributed", "statsmodels", "pyriemann")
 OF_THE_LAB = ("eeg", "motion")  # the tables in which one run may rightly differ from the next
-ANALYSED = ("eeg", "motion", "artefacts", "theta", "stacc", "hex", "slow_theta", "coupling", "waves", "study")
+ANALYSED = (
+    "eeg",
+    "motion",
+    "artefacts",
+    "steps",
+    "theta",
+    "stacc",
+    "hex",
+    "slow_theta",
+    "coupling",
+    "waves",
+    "study",
+)
 
 Cohort = Annotated[Path, Argument(metavar="COHORT.csv", help="A table of recordings, or a BIDS folder.")]
 Scheduler = Annotated[str, Option(metavar="ADDRESS", help="A Dask scheduler.  [default: this computer]")]
@@ -92,6 +104,12 @@ def _analysis_for(
     own = {
         name: recorded[name] for name in ("protocol", *(() if has_config else OF_THE_LAB)) if name in recorded
     }
+    # A run from before step cleaning keeps its results. The report warns if the recordings then differ.
+    if not has_config and not recorded.get("steps", {}).get("clean", True):
+        own |= {
+            "steps": recorded["steps"],
+            "artefacts": common["artefacts"] | {"lasting": recorded["artefacts"]["lasting"]},
+        }
     unused: dict[str, Any] = {"feedback": {}, "arm": {}, "outputs": {}, "run": {}}
     return parse_launch(common | unused | own, {**flags, **o.stream_flags(entry.source)}).analysis
 

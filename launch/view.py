@@ -137,6 +137,7 @@ class StatusView:
         rows = [
             ("Input", ", ".join(counts)),
             ("Walking", f"{walked} s used, {rejected} rejected, speed {number(sent['speed'], '.2f')} m/s"),
+            ("Steps", f"{number(values.get('step_share'), '.0%')} of the variance"),
         ]
         recorder = nodes["recorder"].status
         if protocol := self._supervisor.spec.analysis.signal.protocol.label(sent["block"]):
@@ -174,6 +175,8 @@ def _measure_rows(values: dict[str, Any]) -> list[tuple[str, str]]:
 def say_summary(summary: dict[str, Any], out: Path, blind: bool = False) -> None:
     walking, stacc, six = summary["walking"], summary["stacc"], summary["hex"]
     say(f"Walking: {walking['seconds']:.0f} s used, {number(summary['rejected']['share'], '.0%')} rejected")
+    done = "removed" if summary["steps"]["cleaned"] else "left in"
+    say(f"Steps: {number(summary['steps']['share'], '.0%')} of the variance, {done}")
     if not blind:
         tests = [f"z {number(part['z'], '.2f')}, p {number(part['p'], '.3f')}" for part in (stacc, six)]
         say(f"Map: strength {number(stacc['strength'], '.4f')}, {tests[0]}")

@@ -5,6 +5,7 @@ from typing import Any
 from ..stream.frames import Reason
 from ..stream.selection import ROLE_NAMES
 from ..stream.stacc import MUCH_REJECTED
+from ..stream.step_warnings import SHORT_WALK_S, input_warnings, result_warnings
 
 LOW_DISK_BYTES = 2 << 30
 SLOW_S = 0.25
@@ -48,6 +49,12 @@ def alarms(nodes: dict[str, dict[str, Any]], reason_s: float = 0.0) -> list[str]
         found.append("Over a third of the walking has been rejected for bad EEG.")
     if values.get("eog_warning") == 1:
         found.append("The eye channel has a map that resembles the EEG's: eye movements may explain the map.")
+    if steps := nodes["features"].get("steps"):
+        found += input_warnings(values, steps["poses_hz"], live=True)
+        # Early in a run, p dips by chance and the walk is always short.
+        found += (
+            result_warnings(values, steps["cleaned"]) if values.get("walking_s", 0) >= SHORT_WALK_S else []
+        )
     if (feedback.get("latency_s") or 0) > SLOW_S:
         found.append("Feedback is over a quarter of a second behind the input. Is the computer busy?")
     return found

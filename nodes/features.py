@@ -73,7 +73,9 @@ class FeaturesNode(Node):
         )
         return {
             "notices": features.notices(),
-            "warnings": features.warnings(),
+            "warnings": features.warnings() + (features.cleaner.alarms() if features.cleaner else []),
+            "steps": features.motion
+            and {"cleaned": features.settings.steps.clean, "poses_hz": features.motion.poses.rate},
             "origin": features.origin,
             "block_starts": blocks,
         }

@@ -135,6 +135,9 @@ class Recorder(Node):
         if name not in outputs:
             self._declare(stream, output_info(name, fields), "output")
             self._file.add(xdf_write.clock_offset(stream, t[0], 0.0))
+        elif (declared := self._streams[stream].labels) != list(fields):
+            # An earlier release began this recording, and a stream cannot gain channels.
+            values = values[:, [fields.index(label) for label in declared]]
         self._write(stream, t, values)
 
     def _declare(self, stream: int, info: StreamInfo, role: str) -> None:

@@ -99,7 +99,7 @@ def make_participant(design: Design, person: Person, step: int) -> tuple[Partici
         effects.append(
             PlantedWave(*common, PROBE_MM, speed_m_s=speed, frequency_hz=person.wave_hz, size_uv=30.0)
         )
-    return Participant(truth, Walk(truth.seed, pace=person.pace), effects), trials
+    return Participant(truth, Walk(truth.seed, pace=person.pace, task=truth.task), effects), trials
 
 
 def simulate_cohort(folder: Path, design: Design, progress: Callable[[float], None] = lambda _: None) -> Path:

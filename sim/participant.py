@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy import signal
 
 from ..stream.chunks import Channel, StreamInfo
-from ..stream.errors import require
+from ..stream.errors import listing, require
 from ..stream.filters import high_pass
 from ..stream.labels import CAPS
 from ..stream.montage import EegSettings
 from ..stream.wavelets import haar
 from .effects import Effect, Moment, make_effect
 from .formats.recording import Piece, Recording, Track
-from .walk import HEAD_HEIGHT_M, ROOM_M, Walk
+from .gait import Gait, Path
+from .plant_steps import PlantedSteps
+from .walk import ROOM_M, TASKS, Walk
 
 EXTERNAL = ["M1", "M2", "VEOG", "VEOGL", "HEOGL", "HEOGR", "EMGL", "EMGR"]
 # Fewer channels are taken from the front of this list.
@@ -39,11 +41,8 @@ BLINK_S = 0.3
 LEAK_S = 2.0
 WAVELENGTHS_M = (0.35, 0.9)
 TRACKER_NOISE_M = 0.0003
+HEAD_GRID_HZ = 50.0
 STEP_S = 0.25
-
-
-class Path(Protocol):
-    def at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,8 @@ class Truth:
 
     `map_share` is the share of the 6 Hz Haar coefficient's variance that position sets during walking.
     Theta's amplitude is scaled by 1 + `speed_gain` · speed, and by 1 + `hex_depth` · cos(`fold` · (heading −
-    orientation)) while walking.
+    orientation)) while walking. `steps_uv` is the RMS of the step artefact at Pz during walking; the map's share
+    does not count it.
     """
 
     seed: int = 0
@@ -68,12 +68,16 @@ class Truth:
     motion_rate: float = 120.0
     plant: tuple[str, ...] = ()  # further effects, by name
     names: tuple[str, ...] = ()  # in place of the usual labels; Pz and the mastoids must come first
+    steps_uv: float = 0.0
+    task: str = "objects"
 
     def __post_init__(self) -> None:
         require(self.seed >= 0, "The seed cannot be negative.")
         require(0 <= self.map_share <= 0.9, "The map's share of the variance must lie between 0 and 0.9.")
         require(0 <= self.hex_depth <= 1, "The six-fold effect must lie between 0 and 1.")
         require(0 <= self.blinks_per_minute <= 120, "Blinks per minute must lie between 0 and 120.")
+        require(0 <= self.steps_uv <= 1000, "The step artefact must lie between 0 and 1,000 µV.")
+        require(self.task in TASKS, f"There is no task '{self.task}'. The tasks are {listing(TASKS)}.")
         require(1 <= self.channels <= 1024, "The number of channels must lie between 1 and 1,024.")
         require(100 <= self.eeg_rate <= 16384, "The EEG rate must lie between 100 and 16,384 Hz.")
         require(15 <= self.motion_rate <= 2000, "The motion rate must lie between 15 and 2,000 Hz.")
@@ -127,7 +131,12 @@ class Participant:
             *effects,
             *(make_effect(n, truth.labels, truth.eeg_rate, truth.seed) for n in truth.plant),
         ]
-        self.path = path or Walk(truth.seed)
+        self.path = path or Walk(truth.seed, task=truth.task)
+        self.gait = Gait(self.path, truth.seed)
+        if truth.steps_uv:
+            self.effects.append(
+                PlantedSteps(truth.labels, truth.eeg_rate, truth.seed, self.gait, truth.steps_uv)
+            )
         self.time = 0.0
         self.map_gain = 1.0
         rate, labels = truth.eeg_rate, truth.labels
@@ -155,9 +164,7 @@ class Participant:
         t = self._times(start, self.truth.eeg_rate)
         eeg = self._eeg(t) if len(t) else np.empty((0, self.truth.channels))
         frames = self._times(start, self.truth.motion_rate)
-        xy, velocity = self.path.at(frames)
-        height = HEAD_HEIGHT_M + 0.015 * np.hypot(*velocity.T) * np.sin(2 * np.pi * 1.6 * frames)
-        head = np.column_stack((xy, height)) + self._tracker.normal(0, TRACKER_NOISE_M, (len(frames), 3))
+        head = self.gait.head(frames) + self._tracker.normal(0, TRACKER_NOISE_M, (len(frames), 3))
         arrivals = [(at, n) for at, n in getattr(self.path, "arrivals", ()) if start <= at < self.time]
         markers = np.array([f"object {n + 1}" for _, n in arrivals], object).reshape(-1, 1)
         return [
@@ -187,12 +194,15 @@ class Participant:
             self._parts(t, self._map_uv * self.map_gain)
         )
         if self.effects:
-            xy, velocity = self.path.at(t)
-            moment = Moment(
-                t, xy, np.hypot(*velocity.T), [at for at, _ in getattr(self.path, "arrivals", ())]
-            )
+            speed = np.hypot(*self.path.at(t)[1].T)
+            moment = Moment(t, self._head_xy(t), speed, [at for at, _ in getattr(self.path, "arrivals", ())])
             eeg = eeg + sum(effect.signal(moment) for effect in self.effects)
         return eeg
+
+    def _head_xy(self, t: np.ndarray) -> np.ndarray:
+        """From a grid, as the head's model is too slow for every sample of a fast amplifier."""
+        grid = np.arange(np.floor(t[0] * HEAD_GRID_HZ), np.ceil(t[-1] * HEAD_GRID_HZ) + 1) / HEAD_GRID_HZ
+        return np.column_stack([np.interp(t, grid, axis) for axis in self.gait.head(grid).T[:2]])
 
     def _times(self, start: float, rate: float) -> np.ndarray:
         return np.arange(np.ceil(start * rate - 1e-6), np.ceil(self.time * rate - 1e-6)) / rate
@@ -200,7 +210,7 @@ class Participant:
     def _parts(self, t: np.ndarray, map_uv: float) -> tuple[np.ndarray, np.ndarray]:
         """The EEG without the map, and the map's part."""
         truth = self.truth
-        xy, velocity = self.path.at(t)
+        velocity = self.path.at(t)[1]
         speed, heading = np.hypot(*velocity.T), np.arctan2(velocity[:, 1], velocity[:, 0])
         tuning = np.cos(truth.fold * (heading - np.radians(truth.orientation_deg))) * np.minimum(
             speed / 0.2, 1
@@ -211,7 +221,11 @@ class Participant:
             self._background(self._noise.standard_normal((len(t), truth.channels))) * self._background_uv
         )
         # Haar differentiates, so the field's integral is what gives a coefficient that follows position.
-        planted = self._integral(map_uv * self.field(xy)[:, None]) if map_uv or self.truth.map_share else 0.0
+        planted = (
+            self._integral(map_uv * self.field(self._head_xy(t))[:, None])
+            if map_uv or truth.map_share
+            else 0.0
+        )
         return background + theta * self._parietal, planted * self._parietal
 
     def _blink_shape(self, t: np.ndarray) -> np.ndarray:
@@ -234,7 +248,7 @@ class Participant:
         """The field's gain that gives the share asked for, from a pilot walk along the same path."""
         truth = self.truth
         pilot = Participant(
-            replace(truth, map_share=0.0, plant=(), channels=min(truth.channels, 3)), self.path
+            replace(truth, map_share=0.0, steps_uv=0.0, plant=(), channels=min(truth.channels, 3)), self.path
         )
         t = np.arange(0, 240, 1 / truth.eeg_rate)
         walking = np.hypot(*self.path.at(t)[1].T) > 0.2

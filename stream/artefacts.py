@@ -41,6 +41,7 @@ class ArtefactSettings(Portable):
     blink_uv: float = 50.0
     flat_s: float = 0.1
     margin_s: float = 0.15
+    lasting: bool = True  # also watch for noise that outlasts the baseline
 
     def __post_init__(self) -> None:
         require(min(self.spike_sd, self.muscle_sd, self.blink_sd) >= 1, "thresholds must be 1 SD or more")

@@ -55,7 +55,7 @@ class BandPower(Measure):
     @classmethod
     def probes(cls, settings: BandPowerSettings, tables: dict[str, Any]) -> list[Probe]:
         return [
-            Probe("band", low, settings.channel or "main", high)
+            Probe("band", low, settings.channel or "main", high, steps="removed")
             for low, high in (settings.theta_hz, settings.gamma_hz)
         ]
 

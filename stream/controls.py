@@ -10,15 +10,16 @@ from .displacement import RunningMap, displacement_map
 from .errors import require
 from .figures import Figure, Plot
 from .frames import Frames
-from .map_null import MapNull
+from .hexadirectional import Hexadirectional
+from .map_null import MapNull, similarity
 from .measure import Measure, Scope
-from .stacc import StaccSettings, map_figure, walking_samples
+from .stacc import StaccSettings, as_recorded, map_figure, push_walking, walking_samples
 from .state import Portable
 from .surrogates import ALPHA, rank_p, standard_score
 from .wavelets import Probe
 
 SWEEP_HZ = range(1, 21)
-TESTED = ("eog", "neighbour", "beta")
+TESTED = ("eog", "neighbour", "beta", "as_recorded")
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,10 @@ class ControlSettings(Portable):
 
 
 class Controls(Measure):
-    """Maps of the eye channel, a neighbouring electrode, 20 Hz, a pure sine and speed; theta against speed."""
+    """Maps of the eye channel, a neighbouring electrode, 20 Hz, a pure sine and speed; theta against speed.
+
+    `as_recorded` is the main channel with its steps left in, and with no weights.
+    """
 
     name = "controls"
     table = "controls"
@@ -55,8 +59,10 @@ class Controls(Measure):
         self._maps = {name: RunningMap(geometry) for name in (*TESTED, "sine", "speed")}
         self._nulls = {name: MapNull(geometry, null) for name in TESTED}
         self._main = MapNull(geometry, replace(null, surrogates=19))  # only its pattern is wanted
+        self._power = tables["hex"].probe
+        self._six_fold = Hexadirectional(tables["hex"], Scope(), tables)
         self._speed_and_power = np.zeros((3, 3))
-        self._sweep = Buffer(3 + len(SWEEP_HZ))
+        self._sweep = Buffer(4 + 2 * len(SWEEP_HZ))
         self._start = np.nan
 
     @classmethod
@@ -65,41 +71,51 @@ class Controls(Measure):
 
     @classmethod
     def probes(cls, settings: ControlSettings, tables: dict[str, Any]) -> list[Probe]:
-        return list(_probes(settings, tables["stacc"]).values())
+        probes = _probes(settings, tables["stacc"])
+        maps = [probe for name, probe in probes.items() if name != "power"]
+        return [*probes.values(), *map(as_recorded, [*maps, tables["hex"].probe])]
 
     def push(self, frames: Frames) -> None:
         if np.isnan(self._start):
             self._start = float(frames.t[0])
-        main, now = frames[self._probes["main"]], frames.t[-1]
+        main = frames[self._probes["main"]]
         signals = {name: frames[self._probes[name]] for name in TESTED}
         signals |= {"sine": self._sine(frames.t, self._stacc.hz), "speed": frames.speed}
+        power = {self._power.key: frames[as_recorded(self._power)]}
+        unweighted = replace(frames, weight=np.ones(len(frames)), values=power)
+        self._six_fold.push(unweighted)
         for name, signal in signals.items():
             # On the main map's samples, since strength depends on how many there are.
-            samples = walking_samples(frames, np.where(np.isnan(main), np.nan, signal))
-            self._maps[name].push(*samples)
+            signal = np.where(np.isnan(main), np.nan, signal)
+            self._maps[name].push(*walking_samples(frames, signal))
             if name in self._nulls:
-                self._nulls[name].push(*samples, now)
-        self._main.push(*walking_samples(frames, main), now)
+                recorded = frames[as_recorded(self._probes[name])]
+                push_walking(
+                    self._nulls[name], unweighted if name == "as_recorded" else frames, signal, recorded
+                )
+        push_walking(self._main, frames, main)
         power = frames[self._probes["power"]]
         used = (power > 0) & np.isfinite(frames.speed)
         columns = np.array([np.ones(used.sum()), frames.speed[used], np.log(power[used])])
         self._speed_and_power += columns @ columns.T
         if self._settings.sweep:
-            sweep = [frames[self._probes[f"{hz} Hz"]] for hz in SWEEP_HZ]
-            self._sweep.append(np.vstack((frames.t, frames.xy.T, *sweep))[:, frames.walking])
+            probes = (self._probes[f"{hz} Hz"] for hz in SWEEP_HZ)
+            sweep = [frames[version] for probe in probes for version in (probe, as_recorded(probe))]
+            self._sweep.append(np.vstack((frames.t, frames.xy.T, frames.weight, *sweep))[:, frames.walking])
 
     def flush(self) -> None:
-        for null in (self._main, *self._nulls.values()):
-            null.flush()
+        for part in (self._main, *self._nulls.values()):
+            part.flush()
+        self._six_fold.flush()
 
     def read(self) -> dict[str, float]:
         values = {f"{name}_strength": running.read().strength for name, running in self._maps.items()}
-        values |= {f"{name}_z": standard_score(null.whole.series()) for name, null in self._nulls.items()}
-        similarity = self._eog_similarity()
-        significant = rank_p(self._nulls["eog"].whole.series()) <= ALPHA
-        warning = significant and similarity >= self._settings.eog_similarity
+        values |= {f"{name}_z": standard_score(null.series()) for name, null in self._nulls.items()}
+        eye_likeness = similarity(self._main, self._nulls["eog"])
+        significant = rank_p(self._nulls["eog"].series()) <= ALPHA
+        warning = significant and eye_likeness >= self._settings.eog_similarity
         return values | {
-            "eog_similarity": similarity,
+            "eog_similarity": eye_likeness,
             "eog_warning": float(warning),
             "theta_speed_r": self._speed_r(),
         }
@@ -108,12 +124,15 @@ class Controls(Measure):
         now = self.read()
         controls: dict[str, Any] = {name: {"strength": now[f"{name}_strength"]} for name in self._maps}
         for name, null in self._nulls.items():
-            controls[name] |= {"z": now[f"{name}_z"], "p": rank_p(null.whole.series())}
+            controls[name] |= {"z": now[f"{name}_z"], "p": rank_p(null.series())}
         controls["eog"] |= {"similarity": now["eog_similarity"], "warning": bool(now["eog_warning"])}
+        six_fold = self._six_fold.summary()["hex"]
+        controls["as_recorded"] |= {"hex_z": six_fold["z"], "hex_p": six_fold["p"]}
         controls["theta_against_speed"] = {"r": now["theta_speed_r"]}
         if self._settings.sweep:
             controls["sweep"] = [
-                self._at_frequency(hz, w) for hz, w in zip(SWEEP_HZ, self._sweep.rows[3:], strict=True)
+                self._at_frequency(hz, *self._sweep.rows[4 + 2 * n : 6 + 2 * n])
+                for n, hz in enumerate(SWEEP_HZ)
             ]
         return {"controls": controls, "warnings": [EOG_WARNING] if now["eog_warning"] else []}
 
@@ -128,6 +147,7 @@ class Controls(Measure):
     def figures(self) -> list[Figure]:
         now = self.read()
         names = {"eog": "eye", "neighbour": "neighbour", "beta": f"{self._settings.beta_hz:g} Hz"}
+        names["as_recorded"] = "with steps"
         tests = {
             "labels": list(names.values()),
             "values": [now[f"{name}_z"] for name in names],
@@ -159,28 +179,18 @@ class Controls(Measure):
     def _sine(self, t: np.ndarray, hz: float) -> np.ndarray:
         return np.sin(2 * np.pi * hz * (t - self._start))
 
-    def _at_frequency(self, hz: int, w: np.ndarray) -> dict[str, float]:
+    def _at_frequency(self, hz: int, w: np.ndarray, recorded: np.ndarray) -> dict[str, float]:
         used = np.isfinite(w)
         t, xy, geometry = self._sweep[0][used], self._sweep.rows[1:3, used].T, self._stacc.map
         null = MapNull(geometry, self._stacc.null)
-        null.push(t, xy, w[used], np.inf)
+        null.push(t, xy, w[used], np.inf, self._sweep[3][used], (recorded - w)[used])
         return {
             "hz": hz,
             "strength": displacement_map(t, xy, w[used], geometry).strength,
             "sine_strength": displacement_map(t, xy, self._sine(t, hz), geometry).strength,
-            "z": standard_score(null.whole.series()),
-            "p": rank_p(null.whole.series()),
+            "z": standard_score(null.series()),
+            "p": rank_p(null.series()),
         }
-
-    def _eog_similarity(self) -> float:
-        """Pearson's r between the eye channel's map and the main one, over the bins that both have."""
-        patterns = self._main.whole.pattern(), self._nulls["eog"].whole.pattern()
-        x, y = np.minimum(*(pattern.shape for pattern in patterns))
-        main, eye = (p[(p.shape[0] - x) // 2 :, (p.shape[1] - y) // 2 :][:x, :y] for p in patterns)
-        both = np.isfinite(main + eye)
-        if both.sum() < 10 or not (main[both].std() and eye[both].std()):
-            return np.nan
-        return float(np.corrcoef(main[both], eye[both])[0, 1])
 
     def _speed_r(self) -> float:
         sums = self._speed_and_power
@@ -206,6 +216,7 @@ def _probes(settings: ControlSettings, stacc: StaccSettings) -> dict[str, Probe]
         "eog": replace(main, channel="eog"),
         "neighbour": replace(main, channel="neighbour"),
         "beta": replace(main, hz=settings.beta_hz, follows_theta=False),
+        "as_recorded": as_recorded(main),
         "power": stacc.power_probe,
     }
     return probes | {

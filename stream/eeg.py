@@ -11,7 +11,7 @@ from .clock import Clock, Piece
 from .errors import require
 from .filters import Cascade, high_pass, notches
 from .frames import Stretch
-from .labels import microvolts_per
+from .labels import is_accelerometer, microvolts_per
 from .montage import EegSettings, Montage
 from .sample_times import RATE_WINDOW_S, SampleTimes
 from .state import Portable
@@ -63,41 +63,61 @@ class Eeg(Portable):
         self.first = np.inf
         self.newest = -np.inf
         self._settings, self._screening, self._theta = settings, screening, theta
-        self._probes = [probe for probe in probes if probe.channel in self.montage.rows]
-        self._history = Buffer(2 + self.montage.width)  # time, number of the unbroken run, channels
+        self.probes = [probe for probe in probes if probe.channel in self.montage.rows]
+        self._accelerometer = [n for n, channel in enumerate(info.channels) if is_accelerometer(channel)][:3]
+        self.accelerometer = [info.labels[n] for n in self._accelerometer]
+        # Time, the number of the unbroken run, the channels, and the accelerometer.
+        self._history = Buffer(2 + self.montage.width + len(self._accelerometer))
+        self._noisy = Buffer(
+            1 + self.montage.width
+        )  # from each time on, the channels that are too noisy to use
+        self._noisy.append(np.r_[-np.inf, np.zeros(self.montage.width)][:, None])
         self._runs = 0
+        self._theta_hz = 0.0
         self._chain: _Chain | None = None
         # How far the EEG must reach past a moment before all of its values are known.
-        lowest = [replace(p, hz=theta.own_range_hz[0]) for p in self._probes if p.follows_theta and theta.own]
+        lowest = [replace(p, hz=theta.own_range_hz[0]) for p in self.probes if p.follows_theta and theta.own]
         reaches = (
-            max(p.delay_s + p.average_s, p.core_s + screening.margin_s) for p in (*self._probes, *lowest)
+            max(p.delay_s + p.average_s, p.core_s + screening.margin_s) for p in (*self.probes, *lowest)
         )
-        self.delay_s = 0.05 + max(reaches, default=0.0)
+        self.delay_s = 0.05 + max([screening.margin_s, 0.15, *reaches])
 
     @property
     def known_until(self) -> float:
         return self._chain.artefacts.judged_until - self.delay_s if self._chain else -np.inf
 
+    @property
+    def watched_channels(self) -> list[str]:
+        """A name for each channel in use, the main one first. The eye channel is meant to be noisy."""
+        names = {row: name for name, row in reversed(self.montage.rows.items()) if name != "eog"}
+        return [names[row] for row in sorted(names)]
+
     def push(self, t: np.ndarray, values: np.ndarray) -> None:
-        self._take(self.clock.push(t, self.montage.apply(values)))
+        derived = self.montage.apply(values)
+        if self._accelerometer:
+            derived = np.hstack((derived, values[:, self._accelerometer]))
+        self._take(self.clock.push(t, derived))
 
     def add_offset(self, offset: float) -> None:
         self._take(self.clock.add_offset(offset))
 
     def finish(self) -> None:
         self._take(self.clock.finish())
-        self._condition(*self.times.push(np.empty(0), np.empty((0, 2 * self.montage.width + 2)), final=True))
+        nothing = np.empty((0, 2 * self.montage.width + 2 + len(self._accelerometer)))
+        self._condition(*self.times.push(np.empty(0), nothing, final=True))
         if self._chain:
             self._chain.artefacts.finish()
 
     def stretch(self, after: float, until: float) -> Stretch:
         """The channels that were asked for as samples, between two times."""
-        if self._chain is None or not any(probe.kind == "samples" for probe in self._probes):
+        probes = [probe for probe in self.probes if probe.kind == "samples"]
+        if self._chain is None or not probes:
             return Stretch()
         t, every = self._history[0], decimation(self.times.rate)
         first, stop = np.searchsorted(t, [after + TIME_SLACK, until + TIME_SLACK], "right")
         times = t[first + -(self.samples - len(t) + first) % every : stop : every].copy()
-        return Stretch(times, self.times.rate / every, self.probe(times, samples=True))
+        values = {probe.key: self.finished(probe, times, self.filtered(probe, times)) for probe in probes}
+        return Stretch(times, self.times.rate / every, values)
 
     def tune(self, hz: float) -> None:
         """Moves the envelope, and the probes that follow theta, to this frequency."""
@@ -106,29 +126,41 @@ class Eeg(Portable):
             self._chain.envelope = Kernel(
                 short_delay_band(hz - half, hz + half, rate, self._theta.delay_s), rate
             )
-            self._chain.kernels |= {
-                p.key: _kernel(replace(p, hz=hz), rate) for p in self._probes if p.follows_theta
-            }
+            self._theta_hz, self._chain.kernels = hz, {}
 
-    def probe(self, times: np.ndarray, samples: bool = False) -> dict[str, np.ndarray]:
-        """Each probe's value at `times`: NaN where the EEG is missing or rejected."""
-        values: dict[str, np.ndarray] = {}
-        if self._chain is None:
-            return values
-        for probe in self._probes:
-            if probe.key not in self._chain.kernels or (probe.kind == "samples") != samples:
-                continue
-            row = self.montage.rows[probe.channel]
-            value = self._chain.kernels[probe.key].at(times, *self._channel(row))
-            if np.iscomplexobj(value):
-                value = value.real**2 + value.imag**2
-            # The eye channel is a control for the samples that the main channel keeps, blinks or not.
-            screened = 0 if probe.channel == "eog" else row
-            reach = max(probe.core_s, self._screening.margin_s)
-            if probe.screened:
-                value[self._chain.artefacts.worst(screened, times - reach, times + reach) > 0] = np.nan
-            values[probe.key] = value
-        return values
+    def filtered(self, probe: Probe, times: np.ndarray) -> np.ndarray:
+        """The output of the probe's filter, which is complex for a power. NaN where the EEG is missing."""
+        rate = self.times.rate
+        if self._chain is None or max(probe.hz, probe.high_hz) >= rate / 2:
+            return np.full(len(times), np.nan)
+        if (key := probe.key) not in self._chain.kernels:
+            tuned = replace(probe, hz=self._theta_hz) if probe.follows_theta and self._theta_hz else probe
+            average_s = probe.average_s * (probe.kind in ("haar", "morlet"))
+            self._chain.kernels[key] = Kernel(tuned.taps(rate), rate, average_s)
+        return self._chain.kernels[key].at(times, *self._channel(self.montage.rows[probe.channel]))
+
+    def finished(self, probe: Probe, times: np.ndarray, output: np.ndarray) -> np.ndarray:
+        """From a filter's output to the probe's value."""
+        value = output.real**2 + output.imag**2 if probe.is_power else output
+        return np.where(self.is_rejected(probe, times), np.nan, value) if probe.screened else value.copy()
+
+    def is_rejected(self, probe: Probe, times: np.ndarray) -> np.ndarray:
+        # The eye channel is a control for the samples that the main channel keeps, blinks or not.
+        row = 0 if probe.channel == "eog" else self.montage.rows[probe.channel]
+        reach = max(probe.core_s, self._screening.margin_s)
+        return self._worst(row, times - reach, times + reach, times) > 0
+
+    def is_dead(self, channel: str, times: np.ndarray) -> np.ndarray:
+        return self._worst(self.montage.rows[channel], times - 0.1, times + 0.1, times) >= Fault.FLAT
+
+    def reject_from(self, time: float, noisy: dict[str, bool]) -> None:
+        """From this time on, these channels are too noisy to use, or no longer so."""
+        state = self._noisy.rows[:, -1].copy()
+        for name, is_noisy in noisy.items():
+            state[1 + self.montage.rows[name]] = is_noisy
+        if (state != self._noisy.rows[:, -1]).any():
+            state[0] = time
+            self._noisy.append(state[:, None])
 
     def faults(self, times: np.ndarray) -> np.ndarray:
         """What is wrong with the main channel within the margin around each time."""
@@ -136,28 +168,45 @@ class Eeg(Portable):
         if self._chain is None or not len(t):
             return np.full(len(times), Fault.MISSING, np.int8)
         margin = self._screening.margin_s
-        faults = self._chain.artefacts.worst(0, times - margin, times + margin)
+        faults = self._worst(0, times - margin, times + margin, times)
         after = np.minimum(np.searchsorted(t, times), len(t) - 1)
         faults[np.abs(t[after] - times) > 2 / self.times.rate] = Fault.MISSING
         return faults
 
-    def latest(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """Theta power and faults from the newest EEG up to each time, without waiting for more."""
-        if self._chain is None or self._chain.artefacts.judged_until == -np.inf:
+    def recent_faults(self, times: np.ndarray) -> np.ndarray | None:
+        """From the newest EEG up to each time, without waiting for more. None until some has been judged."""
+        if self._chain is None or (judged := self._chain.artefacts.judged_until) == -np.inf:
             return None
-        envelope, artefacts = self._chain.envelope, self._chain.artefacts
-        ends = np.minimum(times, self.newest) - 1 / self.times.rate
-        value = envelope.at(ends - envelope.half_length_s, *self._channel(0))
-        faults = artefacts.worst(
-            0, np.minimum(times, artefacts.judged_until) - 2 * self._screening.margin_s, times
-        )
-        return value.real**2 + value.imag**2, faults
+        return self._worst(0, np.minimum(times, judged) - 2 * self._screening.margin_s, times, times)
+
+    def envelope(self, times: np.ndarray) -> np.ndarray:
+        """Theta's complex short-delay envelope, from the EEG up to each time."""
+        if self._chain is None:
+            return np.full(len(times), np.nan, complex)
+        envelope = self._chain.envelope
+        return envelope.at(times - 1 / self.times.rate - envelope.half_length_s, *self._channel(0))
+
+    def acceleration(self, times: np.ndarray) -> np.ndarray:
+        """`[axis, time]` from the amplifier's accelerometer, without gravity; 0 where it is missing."""
+        rows = range(self.montage.width, self.montage.width + len(self._accelerometer))
+        if self._chain is None:
+            return np.zeros((len(rows), len(times)))
+        return np.nan_to_num([self._chain.smoothing.at(times, *self._channel(row)) for row in rows])
 
     def forget(self, before: float) -> None:
         before -= self.delay_s + self._theta.delay_s + 1
         self._history.drop(np.searchsorted(self._history[0], before))
         if self._chain:
             self._chain.artefacts.forget(before)
+
+    def _worst(self, row: int, first: np.ndarray, last: np.ndarray, times: np.ndarray) -> np.ndarray:
+        if self._chain is None:
+            return np.full(len(times), Fault.MISSING, np.int8)
+        faults = self._chain.artefacts.worst(row, first, last)
+        if len(self._noisy) > 1:
+            noisy = self._noisy[1 + row][np.searchsorted(self._noisy[0], times + TIME_SLACK) - 1]
+            faults[(noisy > 0) & (faults == 0)] = Fault.SPIKE
+        return faults
 
     def _channel(self, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self._history[0], self._history[1], self._history[2 + row]
@@ -179,9 +228,11 @@ class Eeg(Portable):
             if before > -np.inf:
                 self.gaps.append((float(before), float(t[index])))
         x = self._chain.filters.push(values[:, :width].T * self._chain.scale, starts)
-        self._chain.artefacts.push(t, x, values[:, width:].T, starts)
+        self._chain.artefacts.push(t, x, values[:, width : 2 * width + 2].T, starts)
         added = self._history.grow(len(t))
-        added[0], added[1], added[2:] = t, self._runs + (np.cumsum(starts) if breaks else 0), x
+        added[0], added[1], added[2 : 2 + width] = t, self._runs + (np.cumsum(starts) if breaks else 0), x
+        if self._accelerometer:
+            added[2 + width :] = self._chain.without_gravity.push(values[:, 2 * width + 2 :].T, starts)
         self._runs, self.newest = self._runs + len(breaks), float(t[-1])
         self.samples += len(t)
 
@@ -214,16 +265,10 @@ class Eeg(Portable):
             filters=Cascade(sections, self.montage.width),
             artefacts=Artefacts(self._screening, rate, self.montage.width, self.montage.blink_row),
             envelope=Kernel(short_delay_band(*self._theta.band_hz, rate, self._theta.delay_s), rate),
-            kernels={
-                probe.key: _kernel(probe, rate)
-                for probe in self._probes
-                if max(probe.hz, probe.high_hz) < rate / 2
-            },
+            without_gravity=Cascade(high_pass(0.25, rate), len(self._accelerometer)),
+            smoothing=Kernel(np.ones(1), rate, 0.033),
+            kernels={},
         )
-
-
-def _kernel(probe: Probe, rate: float) -> Kernel:
-    return Kernel(probe.taps(rate), rate, probe.average_s * (probe.kind in ("haar", "morlet")))
 
 
 @dataclass
@@ -234,4 +279,6 @@ class _Chain(Portable):
     filters: Cascade
     artefacts: Artefacts
     envelope: Kernel
+    without_gravity: Cascade
+    smoothing: Kernel
     kernels: dict[str, Kernel]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .artefacts import ArtefactSettings, Fault
 from .chunks import TIME_SLACK, ClockOffset, Event, Opened, Samples
+from .cleaning import Cleaner, StepSettings
 from .eeg import Eeg, ThetaSettings
 from .errors import require
 from .frames import Frames, Marker, Reason, Ticks
@@ -22,8 +23,11 @@ from .wavelets import Probe, samples_of
 
 MAIN = samples_of("main")
 NO_OWN_THETA = "The baseline block shows no theta peak, so the usual frequencies are kept."
+CLEANING_OFF = (
+    "Step cleaning is off, as these settings say or because the run was recorded without it. To turn it on, use "
+    "--clean-steps, or set clean = true under [steps]."
+)
 EEG_STALE_S = 1.0
-SLOWEST_MOTION_HZ = 14.0
 LONGEST_WAIT_S = 900.0  # EEG is kept this long for motion frames that have not come
 _REASON_FOR_FAULT = np.array(
     [Reason.NONE if not f else Reason.ARTEFACT if f < Fault.CLIPPED else Reason.BAD_ELECTRODE for f in Fault],
@@ -55,6 +59,7 @@ class SignalSettings(Portable):
     artefacts: ArtefactSettings = field(default_factory=ArtefactSettings)
     theta: ThetaSettings = field(default_factory=ThetaSettings)
     protocol: ProtocolSettings = field(default_factory=ProtocolSettings)
+    steps: StepSettings = field(default_factory=StepSettings)
 
     def __post_init__(self) -> None:
         has_baseline = any(block.kind == "baseline" for block in self.protocol.blocks)
@@ -73,6 +78,7 @@ class Features(Portable):
         self.settings = settings
         self.eeg: Eeg | None = None
         self.motion: Motion | None = None
+        self.cleaner: Cleaner | None = None
         self.schedule = Schedule(settings.protocol)
         self.commands: list[tuple[float, str]] = []  # the markers that are addressed to thetamap
         self._markers = 0
@@ -95,6 +101,7 @@ class Features(Portable):
             self._roles[stream] = event.role
             if event.role == "eeg":
                 self.eeg = Eeg(event.info, settings.eeg, settings.artefacts, settings.theta, self._probes)
+                self.cleaner = Cleaner(settings.steps, settings.artefacts, self.eeg)
             elif event.role == "motion":
                 self.motion = Motion(event.info, settings.motion)
         elif self._roles.get(stream) == "markers":
@@ -110,7 +117,7 @@ class Features(Portable):
                 if isinstance(event, Samples)
                 else self.motion.add_offset(event.offset)
             )
-            return self._tick(t, self.motion.latest_speeds(len(t))) if ticks and len(t) else None
+            return self._tick(t) if ticks and len(t) else None
         return None
 
     def take_frames(self) -> Frames | None:
@@ -138,8 +145,9 @@ class Features(Portable):
     def notices(self) -> list[str]:
         eeg, motion = self.eeg, self.motion
         notices = list(eeg.notices) if eeg else []
+        notices += [] if self.settings.steps.clean else [CLEANING_OFF]
         if motion:
-            notices += motion.tracker.notices + motion.floor.notices
+            notices += motion.notices()
             declared = motion.declared_rate
             if self._finished and declared and motion.samples > 100 and abs(motion.rate / declared - 1) > 0.1:
                 notices.append(f"'{motion.name}' declares {declared:g} Hz but runs at {motion.rate:.1f} Hz.")
@@ -153,14 +161,7 @@ class Features(Portable):
         return notices
 
     def warnings(self) -> list[str]:
-        motion = self.motion
-        found = motion.floor.warnings() if motion else []
-        if motion and motion.samples > 50 and motion.rate < SLOWEST_MOTION_HZ:
-            found.append(
-                f"'{motion.name}' has fewer than {SLOWEST_MOTION_HZ:g} positions a second: too few for a velocity and "
-                "a 1 cm map. Raise the tracker's rate."
-            )
-        return found
+        return self.motion.warnings() if self.motion else []
 
     @property
     def origin(self) -> float:
@@ -170,7 +171,7 @@ class Features(Portable):
 
     def summary(self) -> dict[str, Any]:
         eeg, motion = self.eeg, self.motion
-        if eeg is None or motion is None:
+        if eeg is None or motion is None or self.cleaner is None:
             return {"input": None}
         protocol = self.settings.protocol
         origin = self.origin
@@ -180,6 +181,12 @@ class Features(Portable):
                     **eeg.montage.labels,
                     "reference": eeg.montage.reference,
                     "rate_hz": round(eeg.times.rate, 2),
+                    "accelerometer": eeg.accelerometer,
+                    "noisy": [
+                        {"start_s": round(one.start - origin), "seconds": round(one.end - one.start)}
+                        | {"times_usual": one.ratio, "rejected": one.rejected}
+                        for one in self.cleaner.lasting_noise()
+                    ],
                     **_account(eeg, eeg.times.dropped, origin),
                 },
                 "motion": {
@@ -188,6 +195,12 @@ class Features(Portable):
                     "up_axis": motion.floor.up_axis,
                     "handedness": motion.floor.handedness,
                     "rate_hz": round(motion.rate, 2),
+                    "new_poses_hz": round(motion.poses.rate, 1),
+                    "has_height": motion.tracker.has_height,
+                    "jumps": [
+                        {"time_s": round(jump.start - origin, 3), "kind": "dash" if jump.is_dash else "jump"}
+                        for jump in motion.poses.lasting_jumps()
+                    ],
                     **_account(motion, 0, origin),
                 },
                 "markers": self._markers,
@@ -201,37 +214,43 @@ class Features(Portable):
                 | {"start_s": round(start - origin, 3), "seconds": round(end - start, 3)}
                 for n, (start, end) in enumerate(self.schedule.spans(motion.newest), 1)
             ],
-            "warnings": self.warnings(),
+            "warnings": self.warnings() + self.cleaner.warnings(origin),
+            "steps": {"cleaned": self.settings.steps.clean},
             "own_theta_hz": self.own_theta_hz,
             "delays_s": {
                 "theta_power": self.settings.theta.delay_s,
                 "speed": self.settings.motion.window_s / 2,
-                "measures": eeg.delay_s,
+                "measures": max(eeg.delay_s, motion.delay_s),
             },
         }
 
     def _take(self, eeg: Eeg, motion: Motion, until: float) -> Frames | None:
-        steps = motion.take(until)
-        if not len(steps.t):
+        assert self.cleaner
+        moved = motion.take(until)
+        if not len(moved.t):
             return None
-        after, self._taken_until = max(self._taken_until, motion.first), float(steps.t[-1])
+        after, self._taken_until = max(self._taken_until, motion.first), float(moved.t[-1])
         due = sum(marker.due <= self._taken_until + TIME_SLACK for marker in self._undelivered)
         markers, self._undelivered = self._undelivered[:due], self._undelivered[due:]
-        speed = np.hypot(*steps.velocity.T)
-        self._frames += len(steps.t)
+        speed = np.hypot(*moved.velocity.T)
+        walking = speed > self.settings.motion.walking_speed
+        cleaned = self.cleaner.clean(eeg, motion, moved, walking, self._ticks > 0)
+        self._frames += len(moved.t)
         return Frames(
-            index=self._frames - len(steps.t),
-            t=steps.t,
-            dt=steps.dt,
-            xy=steps.xy,
+            index=self._frames - len(moved.t),
+            t=moved.t,
+            dt=moved.dt,
+            xy=moved.xy,
             speed=speed,
-            heading=np.arctan2(steps.velocity[:, 1], steps.velocity[:, 0]),
-            walking=speed > self.settings.motion.walking_speed,
-            fault=eeg.faults(steps.t),
-            block=self.schedule.blocks_at(steps.t),
-            values=eeg.probe(steps.t),
+            heading=np.arctan2(moved.velocity[:, 1], moved.velocity[:, 0]),
+            walking=walking,
+            fault=eeg.faults(moved.t),
+            block=self.schedule.blocks_at(moved.t),
+            values=cleaned.values,
             stretch=eeg.stretch(after, self._taken_until),
             markers=markers,
+            weight=cleaned.weight,
+            bob=cleaned.bob,
         )
 
     def _through_baseline(self, eeg: Eeg, motion: Motion, until: float) -> list[Frames | None]:
@@ -249,6 +268,8 @@ class Features(Portable):
             self.own_theta_hz, self._own_theta = self._own_theta.frequency(), None
             if self.own_theta_hz:
                 eeg.tune(self.own_theta_hz)
+                assert self.cleaner
+                self.cleaner.start_afresh()
             found = f"Own theta is at {self.own_theta_hz} Hz." if self.own_theta_hz else NO_OWN_THETA
             eeg.notices.append(found)
         return [frames]
@@ -273,14 +294,16 @@ class Features(Portable):
             if text in (COMMAND_PREFIX + "pause", COMMAND_PREFIX + "resume"):
                 self._paused = text.endswith("pause")
 
-    def _tick(self, t: np.ndarray, speed: np.ndarray) -> Ticks:
+    def _tick(self, t: np.ndarray) -> Ticks:
         assert self.motion
         self.schedule.begin(self.motion.first)
-        latest = self.eeg.latest(t) if self.eeg else None
-        if latest is None or self.eeg is None:
+        speed, faults = self.motion.speeds_until(t), self.eeg.recent_faults(t) if self.eeg else None
+        if faults is None or self.eeg is None or self.cleaner is None:
             power, reason = np.full(len(t), np.nan), np.full(len(t), Reason.WARMING_UP, np.int8)
         else:
-            power, faults = latest
+            ends = np.minimum(t, self.eeg.newest)
+            envelope = self.cleaner.without_steps(self.eeg, self.motion, ends, self.eeg.envelope(ends))
+            power = envelope.real**2 + envelope.imag**2
             reason = _reasons(t, speed, power, faults, self.eeg.newest, self.motion.floor.settled)
         if self._paused:
             reason[:] = Reason.PAUSED

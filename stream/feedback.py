@@ -21,7 +21,14 @@ FIELDS = (
 WHOLE_NUMBERS = ("valid", "reason", "block", "reward", "map_found", "grid_found")
 FROM_TICKS = ("theta_power", "speed")
 SHOWN_WHEN_BLIND = ("level", "valid", "speed", "reason", "block", "reward")
-ABOUT_SIGNAL = ("walking_s", "rejected_share", "tracking_lost_share")
+ABOUT_SIGNAL = (
+    "walking_s",
+    "rejected_share",
+    "tracking_lost_share",
+    "step_share",
+    "eeg_lag_s",
+    "clocks_disagree",
+)
 MEASURE_STALE_S = 20.0
 FEWEST_BASELINE_S = 5.0
 

@@ -37,20 +37,21 @@ class Floor(Portable):
         self._visits = np.zeros((3, SLICES), np.int64)  # how often the head was in each slice of each axis
 
     def push(self, t: np.ndarray, xyz: np.ndarray, final: bool = False) -> Piece:
-        """Times and `xy[sample, 2]`."""
+        """Times and `xyz[sample, 3]`: the place on the floor, then the height."""
         if not self.settled:
             self._held.append((t, xyz))
             if not final and not (len(t) and (np.isnan(self._next_look) or t.max() > self._next_look)):
-                return t[:0], xyz[:0, :2]
+                return t[:0], xyz[:0]
             t, xyz = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
             self._look(np.maximum.accumulate(t), xyz, final)
             self._held = [] if self.settled else [(t, xyz)]
             if not self.settled:
-                return t[:0], xyz[:0, :2]
+                return t[:0], xyz[:0]
         self._note_whereabouts(xyz)
         first, second, sign = {"z": (0, 1, 1), "y": (0, 2, -1), "x": (1, 2, 1)}[self.up_axis]
         sign *= -1 if self.handedness == "left" else 1
-        return t, xyz[:, [first, second]] * (METRES_PER[self.units] * np.array([1, sign]))
+        up = "xyz".index(self.up_axis)
+        return t, xyz[:, [first, second, up]] * (METRES_PER[self.units] * np.array([1, sign, 1]))
 
     def warnings(self) -> list[str]:
         """What the whole path so far says against the axes and unit that were settled at its start."""

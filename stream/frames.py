@@ -61,6 +61,9 @@ class Frames(Portable):
     `index` counts the frames before these. `speed` and `heading` (radians) are NaN where tracking is lost,
     and a probe's values where the EEG is missing or rejected. `block` is 0 outside the protocol's blocks.
     `stretch` and `markers` hold what lies after the frame before these, up to the last of these.
+
+    `weight` is 1, except where the main channel is noisier or quieter than usual, or step cleaning has only just
+    begun. `bob` is the head's upward acceleration in m/s², or the forward one in a track without height.
     """
 
     index: int
@@ -75,6 +78,12 @@ class Frames(Portable):
     values: dict[str, np.ndarray] = field(default_factory=dict)
     stretch: Stretch = field(default_factory=Stretch)
     markers: list[Marker] = field(default_factory=list)
+    weight: np.ndarray = field(default_factory=lambda: np.empty(0))
+    bob: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if len(self.weight) != len(self.t):
+            vars(self).update(weight=np.ones(len(self.t)), bob=np.zeros(len(self.t)))
 
     def __len__(self) -> int:
         return len(self.t)

@@ -16,6 +16,11 @@ CONTROL_BANDS_HZ = ((2.0, 5.0), (12.0, 30.0), (30.0, 60.0))
 SHIFTS = 500
 PARTS = 6
 FEWEST_SAMPLES = 100  # in each half
+LEAST_VARIETY = 0.15  # even headings give 0.5
+FEW_HEADINGS = (
+    "The walking has too few directions to tell a six-fold effect from other effects of direction, as with snap "
+    "turns or a walk along one line. So the published six-fold test gives no result."
+)
 
 
 class FastSamples(NamedTuple):
@@ -50,7 +55,9 @@ class PublishedHex(Measure):
     def probes(cls, settings: HexSettings, tables: dict[str, Any]) -> list[Probe]:
         bands = (settings.band_hz, *CONTROL_BANDS_HZ)
         return [
-            Probe("band", low, name, high) for name in ("main", *settings.channels) for low, high in bands
+            Probe("band", low, name, high, steps="removed")
+            for name in ("main", *settings.channels)
+            for low, high in bands
         ]
 
     def push(self, frames: Frames) -> None:
@@ -78,8 +85,10 @@ class PublishedHex(Measure):
         channels = {name: test.channel(bands) for name, bands in powers.items()}
         pairs = itertools.permutations(powers, 2)
         return {
+            "notices": [FEW_HEADINGS] * (test.variety < LEAST_VARIETY and len(heading) > 10 * FEWEST_SAMPLES),
             "hex": {
                 "published": {
+                    "heading_variety": test.variety,
                     **channels.pop("main"),
                     "samples": len(heading),
                     "speed_cutoff": cutoff,
@@ -89,13 +98,14 @@ class PublishedHex(Measure):
                         {"fit": a, "test": b, **test.run(powers[a][0], powers[b][0])} for a, b in pairs
                     ],
                 }
-            }
+            },
         }
 
 
 class HexTest:
     def __init__(self, heading: np.ndarray, fits: np.ndarray, seed: int) -> None:
         self._heading, self._fits, self._seed = heading, fits, seed
+        self.variety = heading_variety(heading)
 
     def channel(self, bands: np.ndarray) -> dict[str, Any]:
         theta = bands[0]
@@ -111,7 +121,7 @@ class HexTest:
         """The orientation from one power series and half, and β with its z from the other."""
         used = (fitted > 0) & (tested > 0)
         fits, count = self._fits[used], int(used.sum())
-        if min(fits.sum(), (~fits).sum()) < FEWEST_SAMPLES:
+        if min(fits.sum(), (~fits).sum()) < FEWEST_SAMPLES or self.variety < LEAST_VARIETY:
             return dict.fromkeys(("beta", "z", "p", "orientation_deg"), np.nan)
         # Small shifts would leave power and heading paired, as both change slowly.
         shifts = np.r_[
@@ -141,6 +151,16 @@ class HexTest:
         bins = ((np.degrees(self._heading[used]) - orientation_deg + 15) % 360 // 30).astype(int)[tests] % 12
         counts = np.bincount(bins, minlength=12)
         return (np.bincount(bins, _log_z(power[used])[tests], 12) / np.where(counts, counts, np.nan)).tolist()
+
+
+def heading_variety(heading: np.ndarray) -> float:
+    """The least variance of cos 6(α − φ), over all φ, that 1-, 2- and 4-fold effects cannot imitate."""
+    six, others = (
+        np.column_stack([wave(fold * heading) for fold in folds for wave in (np.cos, np.sin)])
+        for folds in ((6,), (0, 1, 2, 4))
+    )
+    left = six - others @ np.linalg.lstsq(others, six, rcond=1e-6)[0]
+    return float(np.linalg.eigvalsh(left.T @ left)[0] / len(heading))
 
 
 def _log_z(power: np.ndarray) -> np.ndarray:

@@ -51,7 +51,7 @@ class HexSettings(Portable):
 
     @property
     def probe(self) -> Probe:
-        return Probe("power", self.hz, cycles=self.cycles, follows_theta=True)
+        return Probe("power", self.hz, cycles=self.cycles, follows_theta=True, steps="removed")
 
 
 class Scores(Portable):
@@ -128,7 +128,7 @@ class Hexadirectional(Measure):
 
     def __init__(self, settings: HexSettings, scope: Scope, tables: dict[str, Any]) -> None:
         self._probe = settings.probe
-        self._segments = Segments(5)
+        self._segments = Segments(6)
         self._earlier = np.zeros((len(_FOLD_OF),) * 2)
         self._earlier_s = 0.0
         self._by_heading = np.zeros((2, SECTORS))  # seconds, and their log power
@@ -144,12 +144,12 @@ class Hexadirectional(Measure):
     def push(self, frames: Frames) -> None:
         power = frames[self._probe]
         used = frames.walking & (power > 0)
-        columns = (frames.t, frames.dt, frames.speed, frames.heading, power)
+        columns = (frames.t, frames.dt, frames.speed, frames.heading, power, frames.weight)
         for segment in self._segments.push(np.array([column[used] for column in columns]), frames.t[-1]):
             self._add(*segment)
 
     def flush(self) -> None:
-        for segment in self._segments.push(np.empty((5, 0)), np.inf):
+        for segment in self._segments.push(np.empty((6, 0)), np.inf):
             self._add(*segment)
 
     def read(self) -> dict[str, float]:
@@ -202,11 +202,18 @@ class Hexadirectional(Measure):
         return [Plot("Six-fold z", {"hex_z": "z"}, "z", span=(-2, 3), rank=12)]
 
     def _add(
-        self, t: np.ndarray, dt: np.ndarray, speed: np.ndarray, heading: np.ndarray, power: np.ndarray
+        self,
+        t: np.ndarray,
+        dt: np.ndarray,
+        speed: np.ndarray,
+        heading: np.ndarray,
+        power: np.ndarray,
+        weights: np.ndarray,
     ) -> None:
         waves = [wave(fold * heading) for fold in _HARMONICS for wave in (np.cos, np.sin)]
         regressors = np.array([np.ones(len(t)), speed, *waves, np.log(power)])
-        gram = regressors @ regressors.T
+        trust = float(min(weights.mean(), 1.0))
+        gram = trust * (regressors @ regressors.T)
         sector = (heading % (2 * np.pi) * SECTORS / (2 * np.pi)).astype(int) % SECTORS
         self._by_heading += [
             np.bincount(sector, dt, SECTORS),
@@ -219,11 +226,11 @@ class Hexadirectional(Measure):
             weight = self._earlier_s / (self._earlier_s + HALF_WEIGHT_S)
             grams = weight * self._without_nuisance(gram)
             for scores in filter(None, (self._whole, self._recent)):
-                scores.add(grams, weight * len(t), float(t[-1]))
+                scores.add(grams, weight * trust * len(t), float(t[-1]))
             if self._watch.is_due(t[-1] - self._start):
                 self._watch.look(self._whole.series(), t[-1] - self._start)
         self._earlier += gram
-        self._earlier_s += float(dt.sum())
+        self._earlier_s += trust * float(dt.sum())
 
     def _without_nuisance(self, gram: np.ndarray) -> np.ndarray:
         """For each fold, the Gram matrix of its cosine, its sine and power, less the nuisance terms.

@@ -37,6 +37,12 @@ def is_electrode(channel: Channel) -> bool:
     return channel.type.lower() in kinds and not NOT_SCALP.search(channel.label.lower())
 
 
+def is_accelerometer(channel: Channel) -> bool:
+    return bool(
+        re.match(r"acc(el|[ _.-]?[xyz1-3]|$)|[xyz]_dir$", channel.label.lower())
+    ) or channel.type.lower().startswith("acc")
+
+
 def cap_sites(cap: str) -> dict[str, str]:
     """The plug of each site of a BioSemi cap, both as plain labels."""
     plugs = [f"{bank}{number}" for bank in "ab" for number in range(1, 33)]

@@ -1,19 +1,21 @@
 """Map strength against a null for the very path that was walked."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .chunks import TIME_SLACK
 from .displacement import MapGeometry
 from .jit import kernel
 from .segments import Segments
+from .standardise import Standardiser
 from .state import Portable
-from .surrogates import NullSettings, Watch, signs
+from .surrogates import ALPHA, NullSettings, Watch, signs
 
-CLIP_SD = 3.0
 FEWEST_SEGMENTS = 6  # that found earlier ones to pair with; fewer leave too few ways to flip signs
 FEWEST_BINS = 10
+STEP_LEFTOVER = 0.01  # the share of the step artefact's variance that cleaning is assumed to leave
 SMOOTHING = 0.16  # weight of each neighbouring bin, along each axis
-_SIZE_EDGES = 10.0 ** np.arange(-9, 9, 0.01)
 
 
 @kernel(fastmath={"contract"})
@@ -180,46 +182,86 @@ class MapNull(Portable):
     """Takes walking samples, and tests their map against surrogates that flip each segment's sign.
 
     `recent` forgets with the half-life, if there is one. `watch` follows the whole.
+
+    No cleaning is perfect, and on repeated routes what it leaves is locked to position as well. So the artefact
+    that was removed is mapped too, and a share of that map is taken off the data's before it is tested.
     """
 
     def __init__(
         self, geometry: MapGeometry, null: NullSettings, seconds: float = 0, half_life_s: float = 0
     ) -> None:
-        self.whole = Products(geometry, null)
+        few = replace(null, surrogates=19)
+        self.whole, self._steps = Products(geometry, null), Products(geometry, few)
         self.recent = Products(geometry, null, half_life_s) if half_life_s else None
+        self._recent_steps = Products(geometry, few, half_life_s) if half_life_s else None
         self.watch = Watch(null, seconds)
-        self._segments = Segments(4)
-        self._sizes = np.zeros(len(_SIZE_EDGES) + 1)
-        self._total, self._count = 0.0, 0
+        self._segments = Segments(6)
+        self._standardiser = Standardiser()
         self._start = np.nan
 
-    def push(self, t: np.ndarray, xy: np.ndarray, w: np.ndarray, now: float) -> None:
-        """Finite samples. No later one will be older than `now`."""
+    def push(
+        self,
+        t: np.ndarray,
+        xy: np.ndarray,
+        w: np.ndarray,
+        now: float,
+        weight: np.ndarray | None = None,
+        removed: np.ndarray | None = None,
+    ) -> None:
+        """Finite samples. No later one will be older than `now`. `removed` is what step cleaning took out of `w`."""
         if len(t) and np.isnan(self._start):
             self._start = float(t[0])
-        for segment in self._segments.push(np.vstack((t, xy.T, w)), now):
-            self._add(segment[0], segment[1:3], segment[3])
+        more = np.ones(len(t)) if weight is None else weight, np.zeros(len(t)) if removed is None else removed
+        for segment in self._segments.push(np.vstack((t, xy.T, w, *more)), now):
+            self._add(segment[0], segment[1:3], *segment[3:])
 
     def flush(self) -> None:
         self.push(np.empty(0), np.empty((0, 2)), np.empty(0), np.inf)
 
-    def _add(self, t: np.ndarray, xy: np.ndarray, w: np.ndarray) -> None:
-        # The median size of w, from a histogram, is blind to signs, so it is the same for every surrogate.
-        self._sizes += np.bincount(
-            np.searchsorted(_SIZE_EDGES, np.abs(w[w != 0])), minlength=len(self._sizes)
+    def series(self, recent: bool = False) -> np.ndarray | None:
+        """log T for the data, then each surrogate; None with too little data."""
+        data, steps = (
+            (self.recent, self._recent_steps) if recent and self.recent else (self.whole, self._steps)
         )
-        below = np.cumsum(self._sizes)
-        middle = int(np.searchsorted(below, below[-1] / 2))
-        within = (below[middle] - below[-1] / 2) / max(self._sizes[middle], 1)
-        robust_sd = 1.4826 * _SIZE_EDGES[0] * 10 ** (0.01 * (middle - within))
-        w = np.clip(w / robust_sd, -CLIP_SD, CLIP_SD)
-        # An offset that comes with walking is no map, yet no surrogate would keep it. Taking off the mean of
-        # earlier segments only leaves the segments uncorrelated.
-        offset = self._total / max(self._count, len(w))
-        self._total, self._count = self._total + float(w.sum()), self._count + len(w)
-        w = w - offset
-        self.whole.add(t, xy, w)
-        if self.recent:
-            self.recent.add(t, xy, w)
+        series, allowance = data.series(), STEP_LEFTOVER * _excess(steps.series() if steps else None)
+        if series is None or not allowance:
+            return series
+        return np.r_[2 * np.log(np.exp(series[0] / 2) - min(allowance, _excess(series))), series[1:]]
+
+    def over_steps(self) -> float:
+        """The share of the removed artefact's map that would have to be left to explain this map's significance.
+
+        NaN where the artefact has no map.
+        """
+        steps = _excess(self._steps.series())
+        return _excess(self.whole.series(), 1 - ALPHA) / steps if steps else np.nan
+
+    def _add(
+        self, t: np.ndarray, xy: np.ndarray, w: np.ndarray, weight: np.ndarray, removed: np.ndarray
+    ) -> None:
+        self._standardiser.learn_size(w, weight)
+        for products in filter(None, (self.whole, self.recent)):
+            products.add(t, xy, self._standardiser.apply(w, weight))
+        self._standardiser.learn_offset(w, weight)
+        for products in filter(None, (self._steps, self._recent_steps)) if removed.any() else ():
+            products.add(t, xy, removed * weight / self._standardiser.sd)
         if self.watch.is_due(t[-1] - self._start):
-            self.watch.look(self.whole.series(), t[-1] - self._start)
+            self.watch.look(self.series(), t[-1] - self._start)
+
+
+def _excess(series: np.ndarray | None, quantile: float = 0.5) -> float:
+    """How far √T lies above its surrogates. It grows in step with the variance that is locked to position."""
+    if series is None:
+        return 0.0
+    return max(float(np.exp(series[0] / 2) - np.exp(np.quantile(series[1:], quantile) / 2)), 0.0)
+
+
+def similarity(one: MapNull, other: MapNull) -> float:
+    """Pearson's r between two maps, over the bins that both have."""
+    patterns = one.whole.pattern(), other.whole.pattern()
+    x, y = np.minimum(*(pattern.shape for pattern in patterns))
+    first, second = (p[(p.shape[0] - x) // 2 :, (p.shape[1] - y) // 2 :][:x, :y] for p in patterns)
+    both = np.isfinite(first + second)
+    if both.sum() < 10 or not (first[both].std() and second[both].std()):
+        return np.nan
+    return float(np.corrcoef(first[both], second[both])[0, 1])

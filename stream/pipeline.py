@@ -16,6 +16,7 @@ from .overview import Overview
 from .slow_theta import SlowTheta
 from .stacc import StaccMap, StaccTest, Walking
 from .state import Portable
+from .step_controls import StepControls
 from .wavelets import Probe
 from .waves import Waves
 
@@ -28,6 +29,7 @@ MEASURES: list[type[Measure]] = [
     Hexadirectional,
     PublishedHex,
     Controls,
+    StepControls,
     SlowTheta,
     BandPower,
     Coupling,

@@ -1,6 +1,6 @@
 """The spatial theta autocorrelation map (STAcc): the paper's map, its test, and the samples behind both."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -43,17 +43,28 @@ class StaccSettings(Portable):
 
     @property
     def probe(self) -> Probe:
-        return Probe(self.wavelet, self.hz, average_s=self.average_s, follows_theta=True)
+        return Probe(self.wavelet, self.hz, average_s=self.average_s, follows_theta=True, steps="removed")
 
     @property
     def power_probe(self) -> Probe:
         """About the band that Haar passes."""
-        return Probe("band", self.hz / 1.5, high_hz=self.hz * 1.5)
+        return Probe("band", self.hz / 1.5, high_hz=self.hz * 1.5, steps="removed")
 
 
 def walking_samples(frames: Frames, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     used = frames.walking & np.isfinite(w)
     return frames.t[used], frames.xy[used], w[used]
+
+
+def as_recorded(probe: Probe) -> Probe:
+    return replace(probe, steps="kept")
+
+
+def push_walking(null: MapNull, frames: Frames, w: np.ndarray, recorded: np.ndarray | None = None) -> None:
+    """`recorded` is `w` before step cleaning."""
+    used = frames.walking & np.isfinite(w)
+    removed = None if recorded is None else (recorded - w)[used]
+    null.push(frames.t[used], frames.xy[used], w[used], frames.t[-1], frames.weight[used], removed)
 
 
 def map_figure(title: str, result: DisplacementMap, rank: int) -> Figure:
@@ -125,20 +136,33 @@ class StaccTest(_OnCoefficient):
 
     name = "stacc"
     node = "stacc"
-    outputs = ("map_z", "map_p", "map_found", "map_z_surrogate", "map_ratio", "map_null_low", "map_null_high")
+    outputs = (
+        "map_z",
+        "map_p",
+        "map_found",
+        "map_z_surrogate",
+        "map_ratio",
+        "map_null_low",
+        "map_null_high",
+        "map_over_steps",
+    )
 
     def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
         super().__init__(settings, scope, tables)
         self.null = MapNull(settings.map, settings.null, scope.seconds, scope.half_life_s)
 
+    @classmethod
+    def probes(cls, settings: StaccSettings, tables: dict[str, Any]) -> list[Probe]:
+        return [settings.probe, as_recorded(settings.probe)]
+
     def push(self, frames: Frames) -> None:
-        self.null.push(*walking_samples(frames, frames[self._probe]), now=frames.t[-1])
+        push_walking(self.null, frames, frames[self._probe], frames[as_recorded(self._probe)])
 
     def flush(self) -> None:
         self.null.flush()
 
     def read(self) -> dict[str, float]:
-        series = (self.null.recent or self.null.whole).series()
+        series = self.null.series(recent=True)
         values = [
             standard_score(series),
             rank_p(series),
@@ -150,7 +174,7 @@ class StaccTest(_OnCoefficient):
             ratios = np.exp(
                 (np.r_[series[0], np.quantile(series[1:], [0.05, 0.95])] - np.median(series[1:])) / 2
             )
-        return dict(zip(self.outputs, [*values, *ratios.tolist()], strict=True))
+        return dict(zip(self.outputs, [*values, *ratios.tolist(), self.null.over_steps()], strict=True))
 
     @classmethod
     def plots(cls, settings: StaccSettings) -> list[Plot]:
@@ -169,8 +193,8 @@ class StaccTest(_OnCoefficient):
         ]
 
     def summary(self) -> dict[str, Any]:
-        series, watch = self.null.whole.series(), self.null.watch
-        test = {"z": standard_score(series), "p": rank_p(series)}
+        series, watch = self.null.series(), self.null.watch
+        test = {"z": standard_score(series), "p": rank_p(series), "over_steps": self.null.over_steps()}
         return {"stacc": {**test, "found": watch.found, "found_after_s": watch.found_after_s}}
 
 

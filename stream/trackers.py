@@ -38,6 +38,7 @@ class MotionSettings(Portable):
     walking_speed: float = 0.2
     fastest_speed: float = 5.0
     frozen_is_lost: bool = True
+    teleports: bool = False
 
     def __post_init__(self) -> None:
         require(len(self.channels) in (0, 2, 3), "channels must name x and y, or x, y and z")

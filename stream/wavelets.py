@@ -22,6 +22,9 @@ class Probe(Portable):
     zero-phase band-pass from `hz` to `high_hz`; `signal` is the channel itself. A `screened` value is NaN
     where the EEG is rejected. `samples` is the channel at about 250 Hz instead of at the frames: see
     `Frames.stretch`. A label that begins with "?" may be absent from the stream.
+
+    `steps` says what becomes of the step artefact: it is `kept`, `removed` (unless cleaning is off), or the `only`
+    thing that the value holds. `samples` always keep it.
     """
 
     kind: Literal["haar", "morlet", "power", "band", "signal", "samples"]
@@ -32,6 +35,11 @@ class Probe(Portable):
     average_s: float = 0.01
     screened: bool = True
     follows_theta: bool = False  # `hz` gives way to the person's own theta frequency, once that is known
+    steps: Literal["kept", "removed", "only"] = "kept"
+
+    @property
+    def is_power(self) -> bool:
+        return self.kind in ("power", "band")
 
     @property
     def key(self) -> str:

@@ -101,8 +101,8 @@ def _try_motion(track: Track, analysis: Analysis, findings: Findings) -> None:
         lost += int(np.isnan(speed).sum())
         speeds.append(speed[speed > analysis.signal.motion.walking_speed])
     floor, walking = motion.floor, np.concatenate(speeds)
-    findings.notices += motion.tracker.notices + floor.notices
-    findings.missing += floor.warnings()
+    findings.notices += motion.notices()
+    findings.missing += motion.warnings()
     if not floor.settled:
         raise InputError(f"The head is never seen in '{track.info.name}': every position is empty or zero.")
     pace = f" at {np.median(walking):.2f} m/s" if len(walking) else ""

@@ -66,8 +66,15 @@ def _processing(settings: dict[str, Any], summary: dict[str, Any]) -> str:
         steps.append(f"high-passed causally at {eeg['high_pass_hz']:g} Hz (first order)")
     if eeg["notch_hz"]:
         steps.append(f"notched at {' and '.join(f'{hz:g}' for hz in eeg['notch_hz'])} Hz with harmonics")
+    cleaning = (
+        "The step artefact was predicted from the head's accelerations and the phase of its bob, by a ridge "
+        "regression fitted on earlier seconds only, and subtracted."
+        if settings["steps"]["clean"]
+        else "The step artefact was not removed."
+    )
     if not limits["reject"]:
-        return f"{', '.join(steps)}. Artefacts were not rejected."
+        return f"{', '.join(steps)}. {cleaning} Artefacts were not rejected."
+    lasting = " Stretches of lasting noise were down-weighted, or left out above five times the usual size."
     blinks = (
         f"blinks on {used['eog']} ({limits['blink_sd']:g} SD and {limits['blink_uv']:g} µV), "
         if "eog" in used
@@ -76,7 +83,8 @@ def _processing(settings: dict[str, Any], summary: dict[str, Any]) -> str:
     return (
         f"{', '.join(steps)}. Against robust statistics of the minute before, samples within {limits['margin_s']:g} s "
         f"of spikes ({limits['spike_sd']:g} SD), muscle activity (25–80 Hz, {limits['muscle_sd']:g} SD), {blinks}flat "
-        "or clipped stretches were left out, as were those with lost tracking. Nothing was interpolated."
+        "or clipped stretches were left out, as were those with lost tracking. No EEG was interpolated."
+        f"{lasting * limits['lasting']} {cleaning}"
     )
 
 

@@ -26,6 +26,7 @@ RESULTS = {
     "walking (s)": ("walking", "seconds", ".0f"),
     "rejected": ("rejected", "share", ".1%"),
     "tracking lost": ("rejected", "tracking_lost_share", ".1%"),
+    "steps explained": ("steps", "share", ".0%"),
     "map strength": ("stacc", "strength", ".4f"),
     "map z": ("stacc", "z", ".2f"),
     "map p": ("stacc", "p", ".3f"),
@@ -91,6 +92,7 @@ def _page(
     )
     yield html_table(["", *RESULTS], rows)
     yield html_list(summary["notices"])
+    yield from _steps(titles, [part for part, _ in parts])
     yield from (
         f'<h2>{escape(title)}</h2><div class="grid" id="figures-{n}"></div>' for n, title in enumerate(titles)
     )
@@ -106,6 +108,29 @@ def _page(
     ]
     yield f'<script id="data" type="application/json">{drawing.to_json(data)}</script>'
     yield f"<script>{asset('figures.js')}</script><script>{asset('report.js')}</script></body></html>"
+
+
+def _steps(titles: list[str], parts: list[dict[str, Any]]) -> Iterator[str]:
+    def row(title: str, part: dict[str, Any]) -> list[str]:
+        recorded, movement = (part.get("controls", {}).get(name, {}) for name in ("as_recorded", "movement"))
+        z = part.get("stacc", {}).get("z"), recorded.get("z"), movement.get("z"), movement.get("similarity")
+        return [title, *(shown(value, ".2f") for value in (*z, part.get("steps", {}).get("eeg_lag_s")))]
+
+    yield (
+        "<h2>Steps</h2><p>Steps shake the electrodes. On routes that are walked again, their artefact is locked to "
+        "position and looks like a map. The first two columns show what cleaning changed. The next two show whether "
+        "the head's movement alone gives a map, and whether that map resembles the result. A dash there means that "
+        "the steps explained nothing. The EEG normally follows the head by 0 to 0.15 s.</p>"
+    )
+    header = [
+        "",
+        "map z",
+        "map z as recorded",
+        "z of movement alone",
+        "similarity (r)",
+        "EEG follows head by (s)",
+    ]
+    yield html_table(header, map(row, titles, parts))
 
 
 def _drawn(

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..stream.errors import InputError, require
 from ..stream.measure import Result, Results
+from ..stream.step_warnings import summary_warnings
 
 FORMAT = 1
 RESULT_FILES = ("session.xdf", "summary.json", "stacc.npz")
@@ -60,7 +61,10 @@ def build_summary(signal: dict[str, Any], notices: list[str], results: list[Resu
         _merged([block, *(part.summary for part in _of_block(results, block["number"]))])
         for block in signal.get("blocks", [])
     ]
-    summary["warnings"], summary["notices"] = summary.pop("warnings", []), notices
+    summary["warnings"], summary["notices"] = (
+        summary.pop("warnings", []) + summary_warnings(summary),
+        notices + summary.pop("notices", []),
+    )
     return for_json(summary)
 
 

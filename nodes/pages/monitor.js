@@ -64,7 +64,7 @@ function showStatus(status) {
   const faulty = INPUT_FAULTS.includes(sent.reason), started = isNumber(sent.reason);
   const tiles = [
     ["Signal", faulty ? sent.reason_text : started ? `${percent(values.rejected_share)} rejected` : "–",
-      `${fixed(values.walking_s, 0)} s of walking used, tracking lost ${percent(values.tracking_lost_share)}`, faulty ? "bad" : started ? "good" : ""],
+      `${fixed(values.walking_s, 0)} s walked, steps ${percent(values.step_share)}, tracking lost ${percent(values.tracking_lost_share)}`, faulty ? "bad" : started ? "good" : ""],
     test("Map", values.map_z, values.map_found, `p ${fixed(values.map_p, 3)}, raw strength ${fixed(values.map_strength, 3)}`),
     test("Six-fold", values.hex_z, values.grid_found, `p ${fixed(values.hex_p, 3)}, orientation ${fixed(values.hex_orientation_deg, 0)}°`),
     ["The engine is told", `level ${fixed(sent.level, 2)}`, sent.valid ? `valid, ${sent.reward} rewards` : `held: ${sent.reason_text || "no input yet"}`, sent.valid ? "good" : ""],

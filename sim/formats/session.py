@@ -30,6 +30,16 @@ def session_start(settings: dict[str, Any], started: str) -> bytes:
     )
 
 
+def _as_recorded(settings: dict[str, Any]) -> dict[str, Any]:
+    """A run from before a setting existed behaved as if it were off, and must give the same results again."""
+    if "steps" in settings:
+        return settings
+    return settings | {
+        "steps": {"clean": False},
+        "artefacts": {**settings.get("artefacts", {}), "lasting": False},
+    }
+
+
 def open_xdf(path: str | Path) -> XdfRecording:
     index = XdfIndex(Path(path))
     return XdfRecording(index) if index.header.find("thetamap/settings") is None else Session(index)
@@ -53,7 +63,7 @@ class Session(XdfRecording):
             f"{index.path} has format {written}, from a newer thetamap. Update thetamap to open it.",
         )
         try:
-            self.settings: dict[str, Any] = dict(json.loads(index.header.findtext("thetamap/settings", "")))
+            self.settings = _as_recorded(dict(json.loads(index.header.findtext("thetamap/settings", ""))))
         except (ValueError, TypeError):
             self.settings = {}
             self.notices.append(f"The settings in {index.path.name} are damaged, so the defaults are used.")

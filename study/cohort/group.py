@@ -66,6 +66,11 @@ def _warnings(cohort: Cohort) -> list[str]:
         if len(used) > 1:
             counts = ", ".join(f"{value} in {count}" for value, count in used.most_common())
             warnings.append(f"The recordings differ in their {name}: {counts}. Set one with --{name}.")
+    if uncleaned := sum(not record.extract.summary["steps"]["cleaned"] for record in cohort.records):
+        warnings.append(
+            f"Steps were not cleaned out of {uncleaned} of the {len(cohort.records)} recordings, as their settings "
+            "say. To clean all of them, use --clean-steps."
+        )
     if unscored := sorted(cohort.by_person().keys() - cohort.scores.keys()) if cohort.scores else ():
         warnings.append(f"Without a score, and so not in the tests of memory: {', '.join(unscored)}.")
     return warnings

@@ -17,12 +17,14 @@ from ...stream.measure import BlockedMeasure, Measure, Scope
 from ...stream.pipeline import Analysis
 from ...stream.protocol import ProtocolSettings
 from ...stream.stacc import StaccMap, StaccTest, Walking
+from ...stream.step_controls import StepControls
 from ...stream.wavelets import Probe, samples_of
 from ...stream.waves import FEWEST_ELECTRODES, Waves, WaveSettings
 from ..results import build_summary
 from .electrodes import Electrodes
 
 BY_BLOCK: tuple[type[Measure], ...] = (Walking, StaccMap, StaccTest, Hexadirectional)
+WHOLE_RUN: tuple[type[Measure], ...] = (Controls, StepControls)
 MOSTLY = 0.5  # an electrode that is rejected for more of the main channel's clean time is left out
 
 
@@ -64,11 +66,11 @@ def read_signals(recording: Recording, analysis: Analysis, electrodes: Electrode
     wave_settings = _wave_settings(tables["waves"], electrodes, analysis.signal.eeg.reference)
     waves = [Waves(settings, Scope(), tables) for settings in wave_settings]
     measures = [analysis.measure(kind) for kind in BY_BLOCK]
-    measures.append(BlockedMeasure(Controls, tables, ProtocolSettings(), 0.0))
+    measures += [BlockedMeasure(kind, tables, ProtocolSettings(), 0.0) for kind in WHOLE_RUN]
     kept = [tables["stacc"].probe, replace(tables["stacc"].probe, channel="eog"), tables["stacc"].power_probe]
     names = ["main", tables["slow_theta"].channel or "main", *everywhere.channels]
     names += [name for pair in pairs_of(analysis) for name in pair]
-    probes = [*analysis.probes([*BY_BLOCK, Controls]), *PublishedHex.probes(everywhere, tables), *kept]
+    probes = [*analysis.probes([*BY_BLOCK, *WHOLE_RUN]), *PublishedHex.probes(everywhere, tables), *kept]
     probes += [probe for settings in wave_settings for probe in Waves.probes(settings, tables)]
     probes += [samples_of(name, screened) for name in names for screened in (False, True)]
     features, parts = Features(analysis.signal, list(dict.fromkeys(probes))), []
