@@ -139,7 +139,9 @@ class Cleaner(Portable):
             return head, bob
         lags = ACCELEROMETER_LAGS_S if regressors.looks_ahead else ACCELEROMETER_LAGS_S + 0.13
         shaking = eeg.acceleration((t[:, None] - lags).ravel())
-        return np.hstack((head, *shaking.reshape(len(shaking), len(t), -1))), bob
+        shaking = shaking.reshape(len(shaking), len(t), -1)
+        nearest = shaking[:, :, 2:8]  # an electrode does not follow in proportion
+        return np.hstack((head, *shaking, *np.abs(nearest), *nearest**2)), bob
 
     def _end_second(self, eeg: Eeg, now: float) -> None:
         for fit in (self._fit, self._instant_fit):

@@ -8,6 +8,7 @@ import scipy
 
 from .buffer import Buffer
 from .frames import Frames
+from .headings import FEW_HEADINGS, LEAST_VARIETY, heading_variety, heading_waves
 from .hexadirectional import FOLDS, HexSettings
 from .measure import Measure, Scope
 from .wavelets import Probe
@@ -16,11 +17,6 @@ CONTROL_BANDS_HZ = ((2.0, 5.0), (12.0, 30.0), (30.0, 60.0))
 SHIFTS = 500
 PARTS = 6
 FEWEST_SAMPLES = 100  # in each half
-LEAST_VARIETY = 0.15  # even headings give 0.5
-FEW_HEADINGS = (
-    "The walking has too few directions to tell a six-fold effect from other effects of direction, as with snap "
-    "turns or a walk along one line. So the published six-fold test gives no result."
-)
 
 
 class FastSamples(NamedTuple):
@@ -105,7 +101,8 @@ class PublishedHex(Measure):
 class HexTest:
     def __init__(self, heading: np.ndarray, fits: np.ndarray, seed: int) -> None:
         self._heading, self._fits, self._seed = heading, fits, seed
-        self.variety = heading_variety(heading)
+        waves = heading_waves(heading)
+        self.variety = heading_variety(waves @ waves.T)
 
     def channel(self, bands: np.ndarray) -> dict[str, Any]:
         theta = bands[0]
@@ -151,16 +148,6 @@ class HexTest:
         bins = ((np.degrees(self._heading[used]) - orientation_deg + 15) % 360 // 30).astype(int)[tests] % 12
         counts = np.bincount(bins, minlength=12)
         return (np.bincount(bins, _log_z(power[used])[tests], 12) / np.where(counts, counts, np.nan)).tolist()
-
-
-def heading_variety(heading: np.ndarray) -> float:
-    """The least variance of cos 6(α − φ), over all φ, that 1-, 2- and 4-fold effects cannot imitate."""
-    six, others = (
-        np.column_stack([wave(fold * heading) for fold in folds for wave in (np.cos, np.sin)])
-        for folds in ((6,), (0, 1, 2, 4))
-    )
-    left = six - others @ np.linalg.lstsq(others, six, rcond=1e-6)[0]
-    return float(np.linalg.eigvalsh(left.T @ left)[0] / len(heading))
 
 
 def _log_z(power: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import scipy
 from .errors import require
 from .figures import Figure, Plot
 from .frames import Frames
+from .headings import FEW_HEADINGS, LEAST_VARIETY, heading_variety, heading_waves
 from .measure import Measure, Scope
 from .segments import Segments
 from .state import Portable
@@ -19,7 +20,6 @@ FOLDS = (4, 5, 6, 7, 8)
 NUISANCE_FOLDS = (1, 2, 4, 8)  # in log power a strong 4-fold effect has an 8-fold overtone
 FIRST_FIT_S = 10.0  # of walking, before the nuisance terms are trusted enough to score a segment
 FEWEST_SEGMENTS = 6
-LEAST_VARIETY = 0.05  # of cos 6α and sin 6α, whose variance is 0.5 over even headings and 0 along one line
 RIDGE_S = 6.0
 HALF_WEIGHT_S = 60.0
 SECTORS = 36
@@ -62,10 +62,12 @@ class Scores(Portable):
         self._totals = np.zeros((2, len(FOLDS), null.surrogates + 1), complex)
         self._grams = np.zeros((2, 3, 3))  # of the six-fold cosine, sine and power, less the nuisance terms
         self._samples = 0.0
+        self._headings = np.zeros((9, 9))
+        self.variety = 0.0
         self._segments = 0
         self._time = np.nan
 
-    def add(self, grams: np.ndarray, samples: float, time: float) -> None:
+    def add(self, grams: np.ndarray, samples: float, time: float, headings: np.ndarray) -> None:
         if self._half_life_s and self._segments:
             kept = 0.5 ** ((time - self._time) / self._half_life_s)
             self._totals, self._grams, self._samples = (
@@ -73,6 +75,8 @@ class Scores(Portable):
                 self._grams * kept,
                 self._samples * kept,
             )
+        self._headings += headings
+        self.variety = heading_variety(self._headings)
         half = self._segments % 2
         self._totals[half] += (grams[:, 0, 2] + 1j * grams[:, 1, 2])[:, None] * signs(
             self._null, self._segments
@@ -85,7 +89,7 @@ class Scores(Portable):
     def series(self, fold: int = 6) -> np.ndarray | None:
         """How well the two halves agree on an orientation: the data, then each surrogate."""
         even, odd = self._totals[:, FOLDS.index(fold)]
-        varied = np.linalg.eigvalsh(self._grams.sum(axis=0)[:2, :2])[0] > LEAST_VARIETY * self._samples
+        varied = self.variety >= LEAST_VARIETY
         return (even * odd.conj()).real if self._segments >= FEWEST_SEGMENTS and even[0] and varied else None
 
     def z(self, fold: int = 6, of: int = 0) -> float:
@@ -161,6 +165,7 @@ class Hexadirectional(Measure):
     def summary(self) -> dict[str, Any]:
         scores = self._whole
         return {
+            "notices": [FEW_HEADINGS] * (scores.variety < LEAST_VARIETY and self._earlier_s > HALF_WEIGHT_S),
             "hex": {
                 "beta": scores.beta(),
                 "z": scores.z(),
@@ -169,7 +174,7 @@ class Hexadirectional(Measure):
                 "folds": {str(fold): scores.z(fold) for fold in FOLDS},
                 "found": self._watch.found,
                 "found_after_s": self._watch.found_after_s,
-            }
+            },
         }
 
     def figures(self) -> list[Figure]:
@@ -224,9 +229,9 @@ class Hexadirectional(Measure):
         if self._earlier_s >= FIRST_FIT_S:
             # Early scores share the errors of a young fit; at full weight they gave 8% false alarms.
             weight = self._earlier_s / (self._earlier_s + HALF_WEIGHT_S)
-            grams = weight * self._without_nuisance(gram)
+            grams, directions = weight * self._without_nuisance(gram), heading_waves(heading)
             for scores in filter(None, (self._whole, self._recent)):
-                scores.add(grams, weight * trust * len(t), float(t[-1]))
+                scores.add(grams, weight * trust * len(t), float(t[-1]), directions @ directions.T)
             if self._watch.is_due(t[-1] - self._start):
                 self._watch.look(self._whole.series(), t[-1] - self._start)
         self._earlier += gram

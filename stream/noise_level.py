@@ -54,6 +54,7 @@ class NoiseLevel(Portable):
         if np.isnan(self._first_walking):
             self._first_walking = float(self._usual[1, 0])
         # Ordinary ups and downs leave the weight at exactly 1. An electrode that began badly raises it later.
-        change = self.ratios[0] if self.is_noisy or self.ratios[0] < 1 / 3 else 1.0
         fall = self._usual[1, 0] / self._first_walking
-        self.weight = float((change * (fall if fall < 1 / 3 else 1.0)) ** -2)
+        self.weight = float(
+            ((self.ratios[0] if self.is_noisy else 1.0) * (fall if fall < 1 / 3 else 1.0)) ** -2
+        )

@@ -62,8 +62,8 @@ def input_warnings(values: Mapping[str, float], poses_hz: float, live: bool) -> 
             "Check how both streams are stamped."
             if live
             else (
-                f"Check how the two were aligned: the positions' times seem to need {lag - 0.05:+.2f} s. For two files, "
-                "add that to --motion-offset."
+                f"Check how the two were aligned: the positions' times seem to need {lag - 0.05:+.2f} s. For two "
+                "files, add that to --motion-offset."
             )
         )
         found.append(

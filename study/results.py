@@ -63,7 +63,7 @@ def build_summary(signal: dict[str, Any], notices: list[str], results: list[Resu
     ]
     summary["warnings"], summary["notices"] = (
         summary.pop("warnings", []) + summary_warnings(summary),
-        notices + summary.pop("notices", []),
+        notices + list(dict.fromkeys(summary.pop("notices", []))),
     )
     return for_json(summary)
 

@@ -12,7 +12,14 @@ from thetamap.study.analyze import analyze
 from thetamap.study.power import in_parallel
 
 from bench.common import table
-from support.real_steps import STEP_MEASURES, muse, p_values, real_steps, removed_in_second_half, warns_of_steps
+from support.real_steps import (
+    STEP_MEASURES,
+    muse,
+    p_values,
+    real_steps,
+    removed_in_second_half,
+    warns_of_steps,
+)
 from support.scenarios import planted
 
 SECONDS = 600
@@ -22,7 +29,7 @@ UNCLEANED = parse_launch({"steps": {"clean": False}}).analysis
 def _outcome(recording, analysis=None):
     """Whether each of the three tests has p ≤ 0.05, whether a warning names the steps, and the map's z."""
     summary = analyze(recording, analysis or Analysis(), kinds=STEP_MEASURES).summary
-    return *p_values(summary) <= 0.05, warns_of_steps(summary), summary["stacc"]["z"]
+    return *(p_values(summary) <= 0.05), warns_of_steps(summary), summary["stacc"]["z"]
 
 
 def _synthetic(case):
@@ -52,7 +59,9 @@ NULL_HEADER = ["runs", "map", "live six-fold", "published six-fold", "warned"]
 def false_alarms():
     """25 µV of synthetic steps and no map: p ≤ 0.05, and in brackets the same without a warning"""
     rows = (
-        _null_row([task], in_parallel(_synthetic, [(seed, {"steps_uv": 25, "task": task}) for seed in range(200)]))
+        _null_row(
+            [task], in_parallel(_synthetic, [(seed, {"steps_uv": 25, "task": task}) for seed in range(200)])
+        )
         for task in TASKS
     )
     table(["task", *NULL_HEADER], rows)
@@ -73,7 +82,8 @@ def true_maps():
 
     def row(task):
         clean, shaken = (
-            [(seed, {"map_share": 0.05, "steps_uv": size, "task": task}) for seed in range(3000, 3030)] for size in (0, 25)
+            [(seed, {"map_share": 0.05, "steps_uv": size, "task": task}) for seed in range(3000, 3030)]
+            for size in (0, 25)
         )
         before = np.mean(list(in_parallel(_uncleaned_z, clean)))
         cells = [task, len(clean), f"{before:.1f}"]
@@ -82,7 +92,15 @@ def true_maps():
             cells += [f"{z.mean():.1f} ({z.mean() / before:.0%})", f"{warned.mean():.0%}"]
         return cells
 
-    header = ["task", "runs", "no steps, not cleaned", "no steps, cleaned", "warned", "25 µV, cleaned", "warned"]
+    header = [
+        "task",
+        "runs",
+        "no steps, not cleaned",
+        "no steps, cleaned",
+        "warned",
+        "25 µV, cleaned",
+        "warned",
+    ]
     table(header, map(row, TASKS))
 
 
@@ -96,7 +114,14 @@ def real_walker():
         return [track, channel, removed, len(alarm), alarm.sum(), (alarm & ~warned).sum()]
 
     cases = itertools.product(("position.csv", "position-as-logged.csv"), ("TP9", "TP10"))
-    header = ["track", "channel", "removed in the second half", "offsets", "any p ≤ 0.05", "without a warning"]
+    header = [
+        "track",
+        "channel",
+        "removed in the second half",
+        "offsets",
+        "any p ≤ 0.05",
+        "without a warning",
+    ]
     table(header, itertools.starmap(row, cases))
 
 

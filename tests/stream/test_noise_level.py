@@ -42,7 +42,7 @@ def test_the_map_from_before_a_lasting_fault_survives_with_a_warning(times):
 
 def test_it_is_said_live_and_ends_when_the_electrode_recovers():
     pipeline, said, held = Pipeline(Analysis(), MEASURES), {}, {}
-    for event in recording_events(noisy(20, 100, 300), seconds=5):
+    for event in recording_events(noisy(20, 100, 300), seconds=1):
         if ticks := pipeline.push(event):
             second = round(ticks.t[-1])
             said[second], held[second] = (
@@ -50,8 +50,12 @@ def test_it_is_said_live_and_ends_when_the_electrode_recovers():
                 np.mean(ticks.reason == Reason.ARTEFACT),
             )
     assert [bool(said[second]) for second in (95, 115, 290, 315)] == [False, True, True, False]
-    assert held[290] == 1 and held[320] < 0.5
-    assert pipeline.finish()[1].whole.summary["stacc"]["z"] > 0.85 * z_after(400)
+    assert held[290] == 1 and np.mean([held[second] for second in range(315, 325)]) < 0.5
+    cut_out = changed(noisy(1, 0, 0), 0, lambda t, x: (t[np.abs(t - 200) > 100], x[np.abs(t - 200) > 100]))
+    assert (
+        pipeline.finish()[1].whole.summary["stacc"]["z"]
+        > 0.85 * summarise(cut_out, kinds=MEASURES)["stacc"]["z"]
+    )
 
 
 def test_an_electrode_that_begins_badly_does_not_spoil_what_follows():

@@ -34,7 +34,7 @@ MAP_MEASURES = [Walking, StaccTest, StepControls]
 
 def left_of_the_artefact(shaken, still, probe=HAAR):
     """Against the same EEG without steps, in the second half: the share of the artefact's variance."""
-    probes = [replace(probe, screened=False), replace(as_recorded(probe), screened=False)]
+    probes = [probe, as_recorded(probe)]
     frames, truth = frames_of(shaken, probes)[0], frames_of(still, probes)[0][probes[1]]
     used = frames.walking & (frames.t > frames.t[-1] / 2)
     after, before = (np.nanmean((frames[one] - truth)[used] ** 2) for one in probes)
@@ -58,7 +58,7 @@ def test_the_fit_equals_a_plain_ridge_regression_on_earlier_seconds():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_cleaning_removes_a_planted_artefact_from_the_coefficient_and_from_power(seed):
-    shaken, still = planted(seed, 160, steps_uv=25), planted(seed, 160)
+    shaken, still = planted(seed, 300, steps_uv=25), planted(seed, 300)
     assert left_of_the_artefact(shaken, still) < 0.05
     assert left_of_the_artefact(shaken, still, Probe("band", 3, high_hz=6, steps="removed")) < 0.1
 
@@ -81,7 +81,7 @@ def test_cleaning_is_causal_and_independent_of_chunking():
 
 
 def test_the_short_delay_theta_power_is_cleaned_too():
-    def log_power(recording, analysis):
+    def mean_power(recording, analysis):
         features = Features(analysis.signal, [])
         ticks = [
             (features.push(event), features.take_frames())[0]
@@ -90,11 +90,11 @@ def test_the_short_delay_theta_power_is_cleaned_too():
         t, speed, power = (
             np.concatenate([getattr(x, n) for x in ticks if x]) for n in ("t", "speed", "theta_power")
         )
-        return np.nanmean(np.log(power[(t > 80) & (speed > 0.7)]))
+        return np.nanmean(power[(t > 80) & (speed > 0.7)])
 
     shaken, cleaning = planted(0, 160, steps_uv=50), parse_launch({}).analysis
-    truth = log_power(planted(0, 160), cleaning)
-    assert abs(log_power(shaken, cleaning) - truth) < 0.35 * (log_power(shaken, UNCLEANED) - truth)
+    truth = mean_power(planted(0, 160), cleaning)
+    assert abs(mean_power(shaken, cleaning) - truth) < 0.35 * (mean_power(shaken, UNCLEANED) - truth)
 
 
 def test_a_track_without_height_is_cleaned_as_far_as_it_allows_and_an_accelerometer_makes_up_for_it():
@@ -124,7 +124,7 @@ def test_steps_on_repeated_routes_are_a_map_as_recorded_and_none_once_cleaned():
     cleaned = summarise(recording, parse_launch(coarse).analysis, kinds=[*MAP_MEASURES, Controls])
     kept = summarise(
         recording,
-        parse_launch(coarse | {"steps": {"clean": False}}).analysis,
+        parse_launch(coarse | {"steps": {"clean": False}, "artefacts": {"lasting": False}}).analysis,
         kinds=[*MAP_MEASURES, StaccMap, Hexadirectional],
     )
     assert cleaned["stacc"]["p"] > 0.05 and not cleaned["warnings"] and cleaned["steps"]["share"] > 0.5

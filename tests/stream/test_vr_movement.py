@@ -61,7 +61,7 @@ def test_a_joystick_that_stops_dead_is_standing_still(info, pace):
     xyz = np.column_stack((place.real, place.imag, 1.7 + 0 * T))[:, : len(info.channels)]
     _, _, speed, motion = follow(xyz, info=info)
     # Without a height, only its first stop can be taken for an occlusion.
-    assert np.isfinite(speed[T > (0 if info is HEAD else 3.1)]).all()
+    assert np.isfinite(speed[(0 if info is HEAD else 3.1) < T]).all()
     assert (speed[(T % 3 > 1.7) & (T % 3 < 2.7) & (T > 3)] == 0).all()
     assert speed[(T % 3 > 0.4) & (T % 3 < 1)] == pytest.approx(pace) and not motion.warnings()
 

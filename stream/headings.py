@@ -1,0 +1,21 @@
+"""Whether a walk has enough directions for a six-fold test."""
+
+import numpy as np
+
+LEAST_VARIETY = 0.15  # even headings give 0.5, and one line or snap turns next to nothing
+FEW_HEADINGS = (
+    "The walking has too few directions to tell a six-fold effect from other effects of direction, as with snap "
+    "turns or a walk along one line. A six-fold test gives no result on such walking."
+)
+
+
+def heading_waves(heading: np.ndarray) -> np.ndarray:
+    """Rows: the six-fold cosine and sine, those of the folds that could imitate them, and a constant."""
+    waves = [wave(fold * heading) for fold in (6, 1, 2, 4) for wave in (np.cos, np.sin)]
+    return np.array([*waves, np.ones(len(heading))])
+
+
+def heading_variety(gram: np.ndarray) -> float:
+    """From the waves' Gram matrix: the least variance of cos 6(α − φ), over all φ, that the others leave."""
+    left = gram[:2, :2] - gram[:2, 2:] @ np.linalg.lstsq(gram[2:, 2:], gram[2:, :2], rcond=1e-9)[0]
+    return float(np.linalg.eigvalsh(left)[0] / max(gram[-1, -1], 1.0))
