@@ -22,7 +22,7 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/bench $(ARGS)
 
 validate: .venv/installed-dev
-	$(BIN)/python tests/bench validation trials coupling waves sources \
+	$(BIN)/python tests/bench validation steps feedback trials coupling waves sources \
 		cohort.recovery cohort.false_alarms cohort.more_false_alarms
 
 $(BIN)/python:

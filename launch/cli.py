@@ -33,7 +33,7 @@ def demo(
     speed: o.Speed = 1.0,
     config: o.Config = None,
     learn: o.Learn = False,
-    map_share: o.MapShare = 0.1,
+    map_share: o.MapShare = 0.4,
     hex_depth: o.HexDepth = 0.5,
     plant: o.Plant = "",
     channels: o.Channels = 72,
@@ -41,6 +41,7 @@ def demo(
     seed: o.Seed = 0,
     steps: o.Steps = 25.0,
     task: o.WalkTask = "objects",
+    grid: o.Grid = 1.0,
 ) -> None:
     """Run the whole loop on a synthetic participant. LSL stays on this computer."""
     from .demo import Demo, demo_launch, run_demo
@@ -133,6 +134,8 @@ def simulate(
     no_effects: o.NoEffects = False,
     steps: o.Steps = 0.0,
     task: o.WalkTask = "objects",
+    grid: o.Grid = 0.0,
+    grid_angle: o.GridAngle = 10.0,
 ) -> None:
     """Write a synthetic recording or cohort, with its planted truth beside it."""
     given = dict(locals())
@@ -176,7 +179,8 @@ def analyze(
     opened, launch = o.recording_and_launch(o.source(recording, eeg, motion, shared), config, flags)
     prepare_folder(out)
     with progress("Analysing") as advance:
-        outcome = analyze(opened, launch.analysis, advance, over_time=True)
+        outcome = analyze(opened, launch.analysis, advance, over_time=True, feedback=launch.feedback)
+    outcome.add_feedback(opened, unblind)
     write_results(out, outcome)
     write_report(out, outcome, opened, launch.analysis, launch.resolved(), unblind)
     _say_notices(outcome.summary["notices"])

@@ -105,7 +105,7 @@ def _walk(demo: Demo, prefix: str, outlet: str, done: Any) -> None:
     def pieces() -> Iterator[tuple[int, Piece]]:
         while participant.time < demo.seconds:
             rows = inlet.pull_chunk()[0] if inlet else np.empty(0)
-            if isinstance(participant, Learner) and len(rows) and rows[-1, FIELDS.index("valid")]:
+            if isinstance(participant, Learner) and len(rows):
                 participant.see(float(rows[-1, FIELDS.index("level")]))
             step = participant.step(min(0.25, demo.seconds - participant.time))
             tracks = [Track.from_arrays(info, *piece) for info, piece in zip(streams, step, strict=True)]

@@ -82,6 +82,13 @@ HexDepth = Annotated[float, Option("--hex", help="Six-fold modulation of theta's
 Orientation = Annotated[float, Option(metavar="DEG", help="Of the six-fold effect.")]
 Blinks = Annotated[float, Option(help="Blinks a minute.")]
 Steps = Annotated[float, Option(metavar="UV", help="The step artefact's RMS during walking, in microvolts.")]
+Grid = Annotated[
+    float,
+    Option(metavar="M", help="The map is a hexagonal grid of this spacing; 0 is three random plane waves."),
+]
+GridAngle = Annotated[
+    float, Option(metavar="DEG", help="The direction from a peak of that grid to its neighbour.")
+]
 WalkTask = Annotated[
     str,
     Option(
@@ -163,6 +170,7 @@ def truth(given: Mapping[str, Any], usual: "Truth | None" = None) -> "Truth":
         "rate": "eeg_rate",
         "steps": "steps_uv",
     }
+    fields |= {"grid": "grid_m", "grid_angle": "grid_deg"}
     names = ("seed", "map_share", "hex_depth", "channels", "task", *fields)
     plant = tuple(name.strip() for name in given.get("plant", "").split(",") if name.strip())
     chosen = {fields.get(name, name): given[name] for name in names if given.get(name) is not None}

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import secrets
-import shutil
 import signal
 import threading
 import time
@@ -24,6 +23,7 @@ from ..study.analyze import analyze
 from ..study.report import write_report
 from ..study.results import Outcome, build_summary, prepare_folder, write_json, write_results
 from .folder import claim, resume_point
+from .protocol_check import check_protocol
 from .remote import read_key
 from .settings import Launch, unsealed
 from .supervisor import Supervisor
@@ -39,6 +39,8 @@ def run(
 ) -> dict[str, Any] | None:
     """Runs until Ctrl-C or a stop command. Returns the summary, or None if no data ever came."""
     launch = unsealed(launch)
+    for text in [] if resume else check_protocol(launch):
+        say(f"Warning: {text}", "yellow")
     arm = launch.tables["arm"]
     spec = Spec(
         id=uuid.uuid4().hex,
@@ -144,6 +146,7 @@ def _conclude(supervisor: Supervisor, launch: Launch, out: Path) -> dict[str, An
     else:  # the nodes did not all see what was recorded, and the recording is what counts
         say("Working out the results from the recording.")
         outcome = analyze(session, supervisor.spec.analysis)
+    outcome.add_feedback(session)
     try:
         write_results(out, outcome)
         write_report(out, outcome, session, launch.analysis, launch.resolved())
@@ -156,16 +159,22 @@ def _conclude(supervisor: Supervisor, launch: Launch, out: Path) -> dict[str, An
 
 @contextlib.contextmanager
 def _checkpoint_folder(out: Path, resume: bool) -> Iterator[None]:
-    """A broken-off run's checkpoints may be ahead of its recording. Only the feedback's is of use all the same."""
+    """A broken-off run's checkpoints may be ahead of its recording. Only the feedback's is of use to `--resume`."""
     folder = out / checkpoint.FOLDER
+
+    def clear(keep_feedback: bool) -> None:
+        for path in folder.iterdir():
+            if not (keep_feedback and path.name == "feedback"):
+                path.unlink()
+
     folder.mkdir(exist_ok=True)
-    for path in folder.iterdir():
-        if not (resume and path.name == "feedback"):
-            path.unlink()
+    clear(resume)
     try:
         yield
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            clear((out / "session.xdf").exists())
+            folder.rmdir()  # unless it still holds that one
 
 
 @contextlib.contextmanager

@@ -18,7 +18,7 @@ from ..sim.formats.filters import read_filters
 from ..sim.formats.text import read_text
 from ..stream.errors import InputError, listing, nearest, require
 from ..stream.features import SignalSettings
-from ..stream.feedback import FROM_TICKS, ArmSettings, FeedbackSettings
+from ..stream.feedback_settings import FROM_TICKS, ArmSettings, FeedbackSettings
 from ..stream.pipeline import MEASURES, Analysis
 from ..study.cohort.settings import StudySettings
 
@@ -169,6 +169,11 @@ def _with_full_paths(value: Any, folder: Path, key: str = "") -> Any:
 
 def _fill_in(content: dict[str, Any]) -> None:
     """What `stream` cannot look up itself becomes settings, and so is stored in the recording with them."""
+    feedback = content.get("feedback")
+    if isinstance(feedback, dict) and feedback.keys() & {"low", "high", "half_life_s"}:
+        feedback.setdefault(
+            "drive", "map_z"
+        )  # the first release's default, for which such a file was written
     eeg = content.get("eeg")
     if isinstance(eeg, dict) and isinstance(path := eeg.get("filters_file"), str):
         stored = isinstance(eeg.get("filters"), dict) and eeg["filters"].get("weights")
@@ -243,7 +248,7 @@ def _check_together(launch: Launch) -> None:
         )
     require(
         arm.kind != "surrogate" or f"{feedback.drive}_surrogate" in outputs,
-        f"a surrogate arm needs a drive that has surrogates, such as map_z or hex_z, not {feedback.drive}",
+        f"a surrogate arm needs a drive that has surrogates, such as map_now, map_z or hex_z, not {feedback.drive}",
     )
     require(
         not launch.tables["waves"].channels or launch.tables["eeg"].reference.lower() != "average",

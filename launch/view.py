@@ -165,6 +165,7 @@ def _measure_rows(values: dict[str, Any]) -> list[tuple[str, str]]:
     found = {name: ", found" if values.get(f"{name}_found") == 1 else "" for name in ("map", "grid")}
     return [
         ("Map", f"strength {show('map_strength', '.3f')}, z {show('map_z', '.1f')}{found['map']}"),
+        ("Fit now", f"z {show('map_now', '.1f')}"),
         (
             "Six-fold",
             f"z {show('hex_z', '.1f')}, orientation {show('hex_orientation_deg', '.0f')} deg{found['grid']}",
@@ -183,6 +184,8 @@ def say_summary(summary: dict[str, Any], out: Path, blind: bool = False) -> None
         say(f"Six-fold: orientation {number(six['orientation_deg'], '.1f')} deg, {tests[1]}")
         if stacc["z"] is None or six["z"] is None:
             say("A dash stands for too little data: the tests need a minute of walking in varied directions.")
+    if (feedback := summary.get("feedback")) and feedback["source"] == "recorded":
+        say(f"Feedback: valid for {feedback['valid_share']:.0%} of the time in which it was due")
     for warning in summary["warnings"]:
         say(f"Warning: {warning}", "yellow")
     say(f"Results are in {out}; open {out / 'report.html'}")

@@ -36,7 +36,7 @@ def alarms(nodes: dict[str, dict[str, Any]], reason_s: float = 0.0) -> list[str]
         and reason_s >= (LASTING_ARTEFACT_S if reason == Reason.ARTEFACT else LASTING_S)
     ):
         found.append(INPUT_FAULTS[reason])
-    found += nodes["features"].get("warnings", [])
+    found += nodes["features"].get("warnings", []) + feedback.get("alarms", [])
     if recorder.get("trouble"):
         found.append(f"The recording cannot be written ({recorder['trouble']}). Free some disk space now.")
     elif recorder.get("free_bytes", LOW_DISK_BYTES) < LOW_DISK_BYTES:

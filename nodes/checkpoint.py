@@ -23,6 +23,11 @@ class Checkpoint:
             self._writer = threading.Thread(target=self._write, args=(encode(state),), daemon=True)
             self._writer.start()
 
+    def save_now(self, state: Any) -> None:
+        if self._writer.is_alive():
+            self._writer.join()
+        self._write(encode(state))
+
     def load(self) -> Any:
         try:
             return decode(self._path.read_bytes())

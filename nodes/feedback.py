@@ -81,7 +81,17 @@ class FeedbackNode(Node):
         return self._shaper
 
     def status(self) -> dict[str, Any]:
-        return {"feedback": self._newest, "latency_s": self._latency_s, "values": self._shaper.shown()}
+        shaper = self._shaper
+        return {
+            "feedback": self._newest,
+            "latency_s": self._latency_s,
+            "values": shaper.shown(),
+            "alarms": shaper.alarms(),
+        }
+
+    def finish(self) -> None:
+        """A run that is resumed after Ctrl-C goes on with its baseline and its rewards."""
+        self._checkpoint.save_now(self._shaper)
 
     def is_done(self) -> bool:
         return "ticks" in self.ended

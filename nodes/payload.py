@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..stream.chunks import Channel, StreamInfo
-from ..stream.feedback import WHOLE_NUMBERS, Feedback
+from ..stream.feedback import Feedback
+from ..stream.feedback_settings import WHOLE_NUMBERS
 from ..stream.frames import Reason
 from ..stream.selection import OUTPUT_TYPE
 

@@ -26,6 +26,7 @@ class Gait:
 
     def __init__(self, path: Path, seed: int) -> None:
         self.path = path
+        self.stamping = 1.0  # scales the bob, and may change between steps of the simulation
         random = np.random.default_rng([seed, 8])
         self._bob, self._sway = random.uniform(0.8, 1.25, 2)
         # Five slow random signals: the steps' timing, their size, and a drift along each axis.
@@ -42,7 +43,13 @@ class Gait:
         xy, velocity = self.path.at(t)
         speed, phase = np.hypot(*velocity.T), self.step_phase(t)
         size = 1 + SIZE_VARIATION * self._slow(t, 1)
-        bob = -BOB_M_PER_SPEED * self._bob * speed * (np.cos(phase) + BOB_OVERTONE * np.sin(2 * phase))
+        bob = (
+            -BOB_M_PER_SPEED
+            * self._bob
+            * self.stamping
+            * speed
+            * (np.cos(phase) + BOB_OVERTONE * np.sin(2 * phase))
+        )
         # As complex numbers, times the velocity: the real part is forward, and the imaginary part to the left.
         swing = SURGE_M * np.sin(phase) + 1j * SWAY_M * self._sway * np.sin(phase / 2)
         aside = size * swing * (velocity @ [1, 1j]) / np.hypot(speed, 0.3)

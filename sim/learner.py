@@ -5,48 +5,44 @@ import numpy as np
 from .formats.recording import Piece
 from .participant import STEP_S, Participant, Truth
 
-ATTEMPT_S = 30.0
-REACTION_S = 6.0  # the feedback on an attempt comes about this much later
+ATTEMPT_S = (10.0, 30.0)
+REACTION_S = 5.0  # the feedback in this first part of an attempt still belongs to the one before
 EFFORT = (0.1, 1.8)  # scales the map while slack, and while trying
-LEARNING_RATE = 0.7
+LEARNING_RATE = 0.15
 SKILL_RANGE = (0.5, 3.0)
 
 
 class Learner(Participant):
-    """Tries or slacks at random, and gains skill as far as the level rises with trying and falls with slacking.
+    """Tries and slacks in turn, for random times, and gains skill as far as the level is higher while it tries.
 
-    Only feedback that depends on its own map teaches it. A high level as such does not, so a yoked arm differs
-    from true feedback as it would for a person. This is a model for rehearsal, not a claim about people.
+    It sees the level and nothing else. A high level as such teaches it nothing, so a yoked arm differs from true
+    feedback as it would for a person. This is a model for rehearsal, not a claim about people.
     """
 
     def __init__(self, truth: Truth) -> None:
         super().__init__(truth)
         self.skill = 1.0
         self._choices = np.random.default_rng([truth.seed, 7])
-        self._tries: list[bool] = []
-        self._levels: list[list[float]] = []
-        self._judged = 1
+        self._is_trying = bool(self._choices.integers(2))
+        self._start, self._end = 0.0, self._choices.uniform(0, ATTEMPT_S[1])
+        self._levels: list[float] = []
+        self._level_before = np.nan
 
     def see(self, level: float) -> None:
-        """The level shown now. Call it for valid feedback only."""
-        attempt = int((self.time - REACTION_S) // ATTEMPT_S)
-        if 0 <= attempt < len(self._levels):
-            self._levels[attempt].append(level)
+        """The level shown now."""
+        if self.time - self._start >= REACTION_S:
+            self._levels.append(level)
 
     def step(self, seconds: float = STEP_S) -> list[Piece]:
-        while len(self._tries) <= self.time // ATTEMPT_S:
-            # In pairs, so that a block holds as much trying as slacking.
-            self._tries.append(
-                not self._tries[-1] if len(self._tries) % 2 else bool(self._choices.integers(2))
-            )
-            self._levels.append([])
-        while self._judged < (self.time - REACTION_S) // ATTEMPT_S:
-            self._learn(self._judged)
-            self._judged += 1
-        self.map_gain = self.skill * EFFORT[self._tries[-1]]
+        if self.time >= self._end:
+            self._learn()
+            self._is_trying = not self._is_trying
+            self._start, self._end = self._end, self._end + self._choices.uniform(*ATTEMPT_S)
+        self.map_gain = self.skill * EFFORT[self._is_trying]
         return super().step(seconds)
 
-    def _learn(self, attempt: int) -> None:
-        if levels := self._levels[attempt]:
-            rise = (levels[-1] - levels[0]) * (1 if self._tries[attempt] else -1)
-            self.skill = float(np.clip(self.skill * np.exp(LEARNING_RATE * rise), *SKILL_RANGE))
+    def _learn(self) -> None:
+        level, self._levels = float(np.mean(self._levels)) if self._levels else np.nan, []
+        gain = (level - self._level_before) * (1 if self._is_trying else -1)
+        self.skill = float(np.clip(self.skill * np.exp(LEARNING_RATE * np.nan_to_num(gain)), *SKILL_RANGE))
+        self._level_before = level

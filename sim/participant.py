@@ -52,7 +52,8 @@ class Truth:
     `map_share` is the share of the 6 Hz Haar coefficient's variance that position sets during walking.
     Theta's amplitude is scaled by 1 + `speed_gain` · speed, and by 1 + `hex_depth` · cos(`fold` · (heading −
     orientation)) while walking. `steps_uv` is the RMS of the step artefact at Pz during walking; the map's share
-    does not count it.
+    does not count it. With `grid_m`, the map is a hexagonal grid with that distance between its peaks, whose
+    neighbours lie at `grid_deg`. Else it is `map_waves` plane waves of random lengths.
     """
 
     seed: int = 0
@@ -70,6 +71,8 @@ class Truth:
     names: tuple[str, ...] = ()  # in place of the usual labels; Pz and the mastoids must come first
     steps_uv: float = 0.0
     task: str = "objects"
+    grid_m: float = 0.0
+    grid_deg: float = 10.0
 
     def __post_init__(self) -> None:
         require(self.seed >= 0, "The seed cannot be negative.")
@@ -78,6 +81,9 @@ class Truth:
         require(0 <= self.blinks_per_minute <= 120, "Blinks per minute must lie between 0 and 120.")
         require(0 <= self.steps_uv <= 1000, "The step artefact must lie between 0 and 1,000 µV.")
         require(self.task in TASKS, f"There is no task '{self.task}'. The tasks are {listing(TASKS)}.")
+        require(
+            not self.grid_m or 0.3 <= self.grid_m <= 3, "The grid's spacing must be 0, or from 0.3 to 3 m."
+        )
         require(1 <= self.channels <= 1024, "The number of channels must lie between 1 and 1,024.")
         require(100 <= self.eeg_rate <= 16384, "The EEG rate must lie between 100 and 16,384 Hz.")
         require(15 <= self.motion_rate <= 2000, "The motion rate must lie between 15 and 2,000 Hz.")
@@ -147,6 +153,10 @@ class Participant:
         wave_number = 2 * np.pi / waves.uniform(*WAVELENGTHS_M, truth.map_waves)
         self._waves = wave_number * np.array([np.cos(angle), np.sin(angle)])
         self._phases = waves.uniform(0, 2 * np.pi, truth.map_waves)
+        if truth.grid_m:
+            angle = np.radians(truth.grid_deg + np.array([30, 90, 150]))
+            self._waves = 4 * np.pi / (np.sqrt(3) * truth.grid_m) * np.array([np.cos(angle), np.sin(angle)])
+            self._phases = waves.uniform(0, truth.grid_m, 2) @ self._waves
         self._background = Filter(_pink(rate), truth.channels, unit_variance=True)
         self._theta = Filter(signal.butter(2, THETA_BAND_HZ, "bandpass", fs=rate, output="sos"), 1, True)
         self._integral = Filter(np.array([[1 / rate, 0, 0, 1, -np.exp(-1 / (LEAK_S * rate)), 0]]), 1)

@@ -19,7 +19,7 @@ class Walk:
     def __init__(
         self, seed: int, room_m: tuple[float, float] = ROOM_M, pace: float = 1.0, task: str = "objects"
     ) -> None:
-        self._pace, self._task = pace, task
+        self.pace, self._task = pace, task
         self._random = np.random.default_rng([seed, 1])
         self._corner = np.array(room_m) / 2
         self.objects = self._place_objects()
@@ -46,6 +46,10 @@ class Walk:
         leg, phase = self._legs_at(t)
         count = np.hypot(*(leg[:, 6:8] - leg[:, 2:4]).T) / STEP_M
         return count * (phase - 0.55 * np.sin(2 * np.pi * phase) / (2 * np.pi))[:, 0]
+
+    def stand_until(self, time: float) -> None:
+        """No further leg begins before this."""
+        self._until = max(self._until, time)
 
     def _legs_at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each time's leg, and the share of its duration that has passed."""
@@ -77,7 +81,7 @@ class Walk:
         bend = (self._at + end) / 2 + self._random.normal(0, curvature * distance, 2)
         bend = np.clip(bend, -self._corner, self._corner)
         start = self._until + self._random.uniform(*PAUSE_S)
-        top_speed = self._pace * self._random.uniform(0.85, 1.2)  # twice the mean
+        top_speed = self.pace * self._random.uniform(0.85, 1.2)  # twice the mean
         duration = max(2 * distance / top_speed, 2.0)
         self._legs = np.vstack((self._legs, [start, duration, *self._at, *bend, *end]))
         self._at, self._until = end, start + duration

@@ -45,6 +45,7 @@ class Cleaned:
     values: dict[str, np.ndarray]
     weight: np.ndarray
     bob: np.ndarray
+    envelope: np.ndarray  # the short-delay one, as the ticks would have had it; only if asked for
 
 
 class Cleaner(Portable):
@@ -69,9 +70,9 @@ class Cleaner(Portable):
         self._fit, self._instant_fit = StepFit(int(self._rows[-1])), StepFit(2)
 
     def clean(
-        self, eeg: Eeg, motion: Motion, frames: MotionFrames, walking: np.ndarray, for_ticks: bool
+        self, eeg: Eeg, motion: Motion, frames: MotionFrames, walking: np.ndarray, with_envelope: bool
     ) -> Cleaned:
-        """Only `for_ticks` is the fit for the short-delay envelope kept up too."""
+        """Only `with_envelope` is the fit for the short-delay envelope kept up too."""
         t, count = frames.t, len(self._channels)
         outputs = [eeg.filtered(probe, t) for probe in self._fitted]
         values = np.vstack([_as_rows(output, p) for output, p in zip(outputs, self._fitted, strict=True)])
@@ -79,6 +80,7 @@ class Cleaner(Portable):
         usable = np.where(np.repeat(spoilt, np.diff(self._rows), axis=0), np.nan, values)
         dead = np.array([eeg.is_dead(name, t) for name in self._channels])
         steps, weight, bob = np.empty_like(values), np.ones(len(t)), np.empty(len(t))
+        envelope = eeg.envelope(t) if with_envelope else np.empty(0)
         seconds = np.floor(t - motion.first + TIME_SLACK)
         edges = [0, *(np.flatnonzero(np.diff(seconds)) + 1), len(t)]
         for part in map(slice, edges, edges[1:]):
@@ -92,13 +94,12 @@ class Cleaner(Portable):
             self._sizes.append(np.vstack((walking[part], np.where(dead[:, part], np.nan, left))))
             used = walking[part] & np.isfinite(usable[0, part]) & ~self.noise.rejected[0]
             self._fit.collect(regressors[used], usable[:, part][:, used], frames.dt[part][used])
-            if for_ticks and self._cleans and self._fit.gains[0] and len(times := t[part][used]):
-                instant = self._regressors_at(self._instant_regressors, eeg, motion, times)[0]
-                envelope = eeg.envelope(times)
-                self._instant_fit.collect(
-                    instant, np.array([envelope.real, envelope.imag]), frames.dt[part][used]
-                )
-        return Cleaned(self._probe_values(eeg, t, outputs, steps), weight, bob)
+            if with_envelope and self._cleans and self._fit.gains[0]:
+                instant = self._regressors_at(self._instant_regressors, eeg, motion, t[part])[0]
+                parts = np.array([envelope[part].real, envelope[part].imag])
+                self._instant_fit.collect(instant[used], parts[:, used], frames.dt[part][used])
+                envelope[part] -= [1, 1j] @ self._instant_fit.predict(instant)
+        return Cleaned(self._probe_values(eeg, t, outputs, steps), weight, bob, envelope)
 
     def without_steps(self, eeg: Eeg, motion: Motion, t: np.ndarray, envelope: np.ndarray) -> np.ndarray:
         """For the short-delay envelope, which cannot wait for more of the track."""

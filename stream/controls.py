@@ -81,8 +81,8 @@ class Controls(Measure):
         main = frames[self._probes["main"]]
         signals = {name: frames[self._probes[name]] for name in TESTED}
         signals |= {"sine": self._sine(frames.t, self._stacc.hz), "speed": frames.speed}
-        power = {self._power.key: frames[as_recorded(self._power)]}
-        unweighted = replace(frames, weight=np.ones(len(frames)), values=power)
+        six_fold = {self._power.key: frames[as_recorded(self._power)]}
+        unweighted = replace(frames, weight=np.ones(len(frames)), values=six_fold)
         self._six_fold.push(unweighted)
         for name, signal in signals.items():
             # On the main map's samples, since strength depends on how many there are.

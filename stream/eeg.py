@@ -15,7 +15,7 @@ from .labels import is_accelerometer, microvolts_per
 from .montage import EegSettings, Montage
 from .sample_times import RATE_WINDOW_S, SampleTimes
 from .state import Portable
-from .wavelets import Kernel, Probe, decimation, short_delay_band
+from .wavelets import Kernel, Probe, before_high_pass, decimation, short_delay_band
 
 LOWEST_RATE = 40.0
 SMALLEST_EEG_UV = 0.002  # no EEG varies less, and none in volts varies more
@@ -136,7 +136,10 @@ class Eeg(Portable):
         if (key := probe.key) not in self._chain.kernels:
             tuned = replace(probe, hz=self._theta_hz) if probe.follows_theta and self._theta_hz else probe
             average_s = probe.average_s * (probe.kind in ("haar", "morlet"))
-            self._chain.kernels[key] = Kernel(tuned.taps(rate), rate, average_s)
+            taps = before_high_pass(
+                tuned.taps(rate), 0.0 if probe.high_pass else self._settings.high_pass_hz, rate
+            )
+            self._chain.kernels[key] = Kernel(taps, rate, average_s)
         return self._chain.kernels[key].at(times, *self._channel(self.montage.rows[probe.channel]))
 
     def finished(self, probe: Probe, times: np.ndarray, output: np.ndarray) -> np.ndarray:

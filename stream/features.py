@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .artefacts import ArtefactSettings, Fault
+from .artefacts import CELL_S, FIRST_BASELINE_CELLS, ArtefactSettings, Fault
 from .chunks import TIME_SLACK, ClockOffset, Event, Opened, Samples
 from .cleaning import Cleaner, StepSettings
 from .eeg import Eeg, ThetaSettings
@@ -72,9 +72,14 @@ class SignalSettings(Portable):
 
 
 class Features(Portable):
-    """`push` returns ticks at once; `take_frames` returns frames once every value in them is final."""
+    """`push` returns ticks at once; `take_frames` returns frames once every value in them is final.
 
-    def __init__(self, settings: SignalSettings, probes: list[Probe]) -> None:
+    With `late_ticks`, `take_ticks` gives the ticks that a live run would have had for the frames taken. Unlike those
+    of `push`, they do not depend on how a recording is read.
+    """
+
+    def __init__(self, settings: SignalSettings, probes: list[Probe], late_ticks: bool = False) -> None:
+        self._late_ticks: list[Ticks] | None = [] if late_ticks else None
         self.settings = settings
         self.eeg: Eeg | None = None
         self.motion: Motion | None = None
@@ -134,6 +139,19 @@ class Features(Portable):
             max(min(self.motion.oldest_waiting, self._taken_until), self.eeg.newest - LONGEST_WAIT_S)
         )
         return Frames.join(found) if (found := [part for part in parts if part]) else None
+
+    def take_ticks(self) -> Ticks:
+        assert self._late_ticks
+        parts, self._late_ticks = self._late_ticks, []
+        names = ("t", "speed", "theta_power", "reason", "block")
+        return Ticks(
+            parts[0].index, *(np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        )
+
+    @property
+    def delay_s(self) -> float:
+        """How long frames wait before they are final."""
+        return max(source.delay_s for source in (self.eeg, self.motion) if source)
 
     def finish(self) -> None:
         """The input has ended: `take_frames` now gives all that is left."""
@@ -220,7 +238,7 @@ class Features(Portable):
             "delays_s": {
                 "theta_power": self.settings.theta.delay_s,
                 "speed": self.settings.motion.window_s / 2,
-                "measures": max(eeg.delay_s, motion.delay_s),
+                "measures": self.delay_s,
             },
         }
 
@@ -234,7 +252,13 @@ class Features(Portable):
         markers, self._undelivered = self._undelivered[:due], self._undelivered[due:]
         speed = np.hypot(*moved.velocity.T)
         walking = speed > self.settings.motion.walking_speed
-        cleaned = self.cleaner.clean(eeg, motion, moved, walking, self._ticks > 0)
+        cleaned = self.cleaner.clean(
+            eeg, motion, moved, walking, self._ticks > 0 or self._late_ticks is not None
+        )
+        if self._late_ticks is not None:
+            self._late_ticks.append(
+                self._late_tick(eeg, motion, moved.t[~moved.added], cleaned.envelope[~moved.added])
+            )
         self._frames += len(moved.t)
         return Frames(
             index=self._frames - len(moved.t),
@@ -307,6 +331,26 @@ class Features(Portable):
             reason = _reasons(t, speed, power, faults, self.eeg.newest, self.motion.floor.settled)
         if self._paused:
             reason[:] = Reason.PAUSED
+        return self._numbered(t, speed, power, reason)
+
+    def _late_tick(self, eeg: Eeg, motion: Motion, t: np.ndarray, envelope: np.ndarray) -> Ticks:
+        speed, power, faults = (
+            motion.speeds_until(t),
+            envelope.real**2 + envelope.imag**2,
+            eeg.recent_faults(t),
+        )
+        reason = _reasons(
+            t, speed, power, np.zeros(len(t), np.int8) if faults is None else faults, np.inf, True
+        )
+        reason[eeg.faults(t) == Fault.MISSING] = Reason.EEG_STALE
+        reason[t < eeg.first + FIRST_BASELINE_CELLS * CELL_S] = Reason.WARMING_UP
+        for time, text in sorted(self.commands):
+            if text == COMMAND_PREFIX + "pause":
+                ends = (at for at, word in self.commands if word == COMMAND_PREFIX + "resume" and at >= time)
+                reason[(t >= time) & (t < min(ends, default=np.inf))] = Reason.PAUSED
+        return self._numbered(t, speed, power, reason)
+
+    def _numbered(self, t: np.ndarray, speed: np.ndarray, power: np.ndarray, reason: np.ndarray) -> Ticks:
         self._ticks += len(t)
         return Ticks(self._ticks - len(t), t, speed, power, reason, self.schedule.blocks_at(t))
 

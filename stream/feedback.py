@@ -1,26 +1,22 @@
 """Shapes a measure into the level that the VR scene shows, and swaps it for a control arm's."""
 
+import functools
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from .buffer import Buffer
-from .errors import require
+from .feedback_settings import FEWEST_BASELINE_S, FIELDS, FROM_TICKS, ArmSettings, FeedbackSettings
 from .frames import Reason, Ticks
 from .measure import Readout
-from .protocol import ProtocolSettings
+from .protocol import Block, ProtocolSettings
+from .rewards import Rewards
 from .state import Portable
 
-# The order is that of the LSL channels, so new fields go last.
-FIELDS = (
-    *("level", "valid", "map_strength", "map_z", "hex_z", "hex_orientation_deg", "theta_power", "speed"),
-    *("reason", "block", "reward", "map_found", "grid_found"),
-)
-WHOLE_NUMBERS = ("valid", "reason", "block", "reward", "map_found", "grid_found")
-FROM_TICKS = ("theta_power", "speed")
-SHOWN_WHEN_BLIND = ("level", "valid", "speed", "reason", "block", "reward")
+__all__ = ["FIELDS", "ArmSettings", "Donor", "Feedback", "FeedbackSettings", "Shaper"]
+
+SHOWN_WHEN_BLIND = ("level", "valid", "speed", "reason", "block", "reward", "reward_level")
 ABOUT_SIGNAL = (
     "walking_s",
     "rejected_share",
@@ -30,58 +26,10 @@ ABOUT_SIGNAL = (
     "clocks_disagree",
 )
 MEASURE_STALE_S = 20.0
-FEWEST_BASELINE_S = 5.0
-
-
-@dataclass(frozen=True)
-class FeedbackSettings(Portable):
-    """`low` and `high` are the values of `drive` at level 0 and 1; with `baseline`, in its SDs."""
-
-    drive: str = "map_z"
-    baseline: bool = False
-    baseline_s: float = 30.0
-    low: float = -2.0
-    high: float | None = None
-    smoothing_s: float = 1.0
-    half_life_s: float = 0.0
-    reward_level: float = 0.75
-    reward_hold_s: float = 1.0
-    reward_every_s: float = 5.0
-    extra: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        require(self.low != self.top, "low and high must differ")
-        times = self.smoothing_s, self.half_life_s, self.reward_hold_s, self.reward_every_s
-        require(min(times) >= 0, "times cannot be negative")
-        require(not 0 < self.half_life_s < 10, "half_life_s must be 0 (never forget), or 10 or more")
-        require(self.baseline_s >= FEWEST_BASELINE_S, f"baseline_s must be {FEWEST_BASELINE_S:g} or more")
-        require(
-            self.baseline or self.high is not None or self.drive.endswith("_z"),
-            f"{self.drive} is not a z score, so set baseline = true, or give low and high in its own unit",
-        )
-
-    @property
-    def top(self) -> float:
-        return self.high if self.high is not None else 2.0 if self.baseline else 6.0
-
-    @property
-    def fields(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*FIELDS, *self.extra)))
-
-
-@dataclass(frozen=True)
-class ArmSettings(Portable):
-    kind: Literal["true", "yoked", "surrogate", "delayed"] = "true"
-    recording: str = ""
-    delay_s: float = 60.0
-    blind: bool = False
-    file: str = ""
-
-    def __post_init__(self) -> None:
-        require(
-            self.kind != "yoked" or self.recording, "a yoked arm needs recording, another run's session.xdf"
-        )
-        require(self.delay_s > 0, "delay_s must be positive")
+LONGEST_WITHOUT_S = 60.0
+# What `Shaper._row` holds: these as true feedback would be, then the last three again as they are sent.
+_CHANGING = ("valid", "reason", "block", "speed", "theta_power", "level", "reward", "reward_level")
+_NONE, _TOO_LITTLE_DATA = Reason.NONE.value, Reason.TOO_LITTLE_DATA.value
 
 
 @dataclass(frozen=True)
@@ -135,24 +83,11 @@ class Scale(Portable):
         return min(max((value - self._settings.low) / (self._settings.top - self._settings.low), 0.0), 1.0)
 
 
-class Rewards(Portable):
-    """A count, so that a reader who misses a message misses no reward."""
-
-    def __init__(self, settings: FeedbackSettings) -> None:
-        self._settings = settings
-        self._held_s = 0.0
-        self._last = -math.inf
-        self.count = 0
-
-    def follow(self, level: float, time: float, dt: float) -> None:
-        settings, above = self._settings, level >= self._settings.reward_level
-        self._held_s = self._held_s + dt if above else 0.0
-        if above and self._held_s >= settings.reward_hold_s and time - self._last >= settings.reward_every_s:
-            self.count, self._last, self._held_s = self.count + 1, time, 0.0
-
-
 class Shaper(Portable):
     """Gives one row of feedback for each tick, from the newest readout of each measure."""
+
+    _without_s = 0.0  # how long feedback has been due and not valid
+    _is_catching_up = False  # the baseline blocks gave no baseline, so it is learnt in a feedback block
 
     def __init__(
         self, settings: FeedbackSettings, arm: ArmSettings, protocol: ProtocolSettings, untuned_until: int = 0
@@ -160,8 +95,6 @@ class Shaper(Portable):
         """Blocks up to `untuned_until` come before theta has the person's own frequency, and teach no baseline."""
         self._untuned_until = untuned_until
         self._settings, self._arm, self._protocol = settings, arm, protocol
-        self._fields = list(settings.fields)
-        self._hidden = [arm.blind and name not in SHOWN_WHEN_BLIND for name in self._fields]
         self._values: dict[str, float] = {}
         self._drive_time, self._drive_block = math.nan, 0
         self._true, self._surrogate = Scale(settings), Scale(settings)
@@ -196,6 +129,19 @@ class Shaper(Portable):
             name: value for name, value in self._values.items() if not self._arm.blind or name in ABOUT_SIGNAL
         }
 
+    def alarms(self) -> list[str]:
+        current, reason = self._protocol.block(self._block), Reason(int(self._values.get("reason", 0)))
+        if not self._is_feedback(current):
+            return []
+        found = [
+            "The baseline blocks gave no baseline, so it is being learnt now. Feedback follows after "
+            f"{self._settings.baseline_s:g} s of usable data."
+        ] * self._is_catching_up
+        if self._without_s >= min(LONGEST_WITHOUT_S, 0.75 * ((current and current.seconds) or math.inf)):
+            mend = " The participant must walk about." * (reason == Reason.TOO_LITTLE_DATA)
+            found.append(f"The participant is getting no feedback. The reason is: {reason.text}.{mend}")
+        return found
+
     def skip_rows(self) -> None:
         """After a restart from a checkpoint, so that no row number is used twice."""
         self._rows += 10_000
@@ -221,19 +167,22 @@ class Shaper(Portable):
             value = math.log(value) if value > 0 else math.nan
         surrogate = self._values.get(f"{settings.drive}_surrogate", value)
         current = self._protocol.block(block)
+        is_feedback = self._is_feedback(current)
         reason = reason or self._drive_fault(value + surrogate)
-        first_seconds = (
-            not self._protocol.blocks and settings.baseline and self._true.baseline_s < settings.baseline_s
-        )
-        if not reason and (
-            first_seconds or (current and current.kind == "baseline" and block > self._untuned_until)
-        ):
+        is_ready = self._true.is_ready and self._surrogate.is_ready
+        first_seconds = is_feedback and settings.baseline and self._true.baseline_s < settings.baseline_s
+        if current:
+            first_seconds = self._is_catching_up = first_seconds and (self._is_catching_up or not is_ready)
+        in_baseline = current and current.kind == "baseline" and block > self._untuned_until
+        if not reason and (first_seconds or in_baseline or (is_feedback and not is_ready)):
             self._true.learn(value, dt)
             self._surrogate.learn(surrogate, dt)
-        if self._protocol.blocks and not (current and current.kind == "feedback"):
-            reason = reason if reason and reason != Reason.TOO_LITTLE_DATA else Reason.NO_FEEDBACK_BLOCK
-        elif first_seconds or not (self._true.is_ready and self._surrogate.is_ready):
-            reason = reason or Reason.TOO_LITTLE_DATA
+        if not is_feedback:
+            reason = reason if reason and reason != _TOO_LITTLE_DATA else Reason.NO_FEEDBACK_BLOCK.value
+        elif first_seconds or not is_ready:
+            reason = reason or _TOO_LITTLE_DATA
+        if is_feedback and reason != Reason.PAUSED.value:
+            self._without_s = self._without_s + dt if reason else 0.0
         if not reason:
             kept = math.exp(-dt / settings.smoothing_s) if settings.smoothing_s else 0.0
             self._true.follow(value, kept)
@@ -244,13 +193,16 @@ class Shaper(Portable):
         self._was_valid = not reason
         return self._row(reason)
 
+    def _is_feedback(self, block: Block | None) -> bool:
+        return block.kind == "feedback" if block else not self._protocol.blocks
+
     def _drive_fault(self, value: float) -> int:
         if self._settings.drive not in FROM_TICKS:
             if self.time - self._drive_time > MEASURE_STALE_S:
                 return Reason.MEASURE_STALE
             if self._drive_block < self._maps_from:  # still the map from before this block's reset
                 return Reason.TOO_LITTLE_DATA
-        return Reason.NONE if math.isfinite(value) else Reason.TOO_LITTLE_DATA
+        return _NONE if math.isfinite(value) else _TOO_LITTLE_DATA
 
     def _arm_level(self, donor: Donor | None) -> float:
         if self._arm.kind == "surrogate":
@@ -272,21 +224,34 @@ class Shaper(Portable):
         self._sent = min(max(level + self._carry, 0.0), 1.0)
 
     def _row(self, reason: int) -> list[float]:
-        self._values |= {"valid": not reason, "reason": int(reason), "block": self._block}
-        self._values |= {"level": self._true.level, "reward": self._true_rewards.count}
-        return [
-            *(self._values.get(name, math.nan) for name in self._fields),
-            self._sent,
-            self._sent_rewards.count,
-        ]
+        values, true, sent = self._values, self._true_rewards, self._sent_rewards
+        values["reason"] = int(reason)
+        state = [not reason, reason, self._block, values["speed"], values["theta_power"]]
+        return [*state, self._true.level, true.count, true.threshold, self._sent, sent.count, sent.threshold]
 
     def _feedback(self, t: np.ndarray, rows: list[list[float]]) -> Feedback:
-        table = np.array(rows, float)
-        computed = table[:, :-2]
-        sent = np.where(self._hidden, np.nan, computed) if self._arm.blind else computed.copy()
-        sent[:, FIELDS.index("level")], sent[:, FIELDS.index("reward")] = table[:, -2], table[:, -1]
+        computed_at, sent_at, hidden = _places(self._settings.fields, self._arm.blind)
+        held = [self._values.get(name, math.nan) for name in self._settings.fields]
+        table = np.array([row + held for row in rows], float)
+        computed, sent = table.take(computed_at, axis=1), table.take(sent_at, axis=1)
+        sent[:, hidden] = np.nan
         self._rows += len(t)
         return Feedback(self._rows - len(t), t, sent, computed)
+
+
+@functools.cache
+def _places(fields: tuple[str, ...], blind: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where each computed and each sent field is, in a row followed by the held values; and which are hidden."""
+    computed = [
+        _CHANGING.index(name) if name in _CHANGING else len(_CHANGING) + 3 + n
+        for n, name in enumerate(fields)
+    ]
+    sent = [place + 3 * (name in _CHANGING[-3:]) for place, name in zip(computed, fields, strict=True)]
+    return (
+        np.array(computed),
+        np.array(sent),
+        np.flatnonzero([blind and name not in SHOWN_WHEN_BLIND for name in fields]),
+    )
 
 
 def _donor_level(donor: Donor, block: int, elapsed: float) -> float:

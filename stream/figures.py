@@ -11,7 +11,7 @@ class Figure(Portable):
     """The state of a measure now. Lower `rank` comes first on the page.
 
     | kind | data |
-    | heatmap | `x`, `y`, `values[x, y]`, `unit`, `xlabel`, `ylabel` |
+    | heatmap | `x`, `y`, `values[x, y]`, `unit`, `xlabel`, `ylabel`; optionally `smooth`, and a `path[2, point]` |
     | path | `x`, `y` in metres, `values`, `unit` |
     | polar | `values` for equal sectors from 0°, `axes_deg` |
     | bars | `labels`, `values`, `unit`; optionally `highlight`, a label, and `limit`, a line |

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from .betting import BettingTest
 from .errors import require
 from .figures import Figure, Plot
 from .frames import Frames
@@ -13,7 +14,7 @@ from .headings import FEW_HEADINGS, LEAST_VARIETY, heading_variety, heading_wave
 from .measure import Measure, Scope
 from .segments import Segments
 from .state import Portable
-from .surrogates import NullSettings, Watch, rank_p, signs, standard_score
+from .surrogates import ALPHA, LOOKS_SHARE, FoundBy, NullSettings, Watch, rank_p, signs, standard_score
 from .wavelets import Probe
 
 FOLDS = (4, 5, 6, 7, 8)
@@ -42,6 +43,7 @@ class HexSettings(Portable):
     published: bool = True
     band_hz: tuple[float, float] = (6.0, 9.0)
     channels: tuple[str, ...] = ()
+    found_by: FoundBy = "betting"
 
     def __post_init__(self) -> None:
         require(
@@ -86,6 +88,11 @@ class Scores(Portable):
         self._segments += 1
         self._time = time
 
+    @property
+    def total(self) -> complex:
+        """The data's six-fold score so far."""
+        return complex(self._totals[:, _SIX, 0].sum())
+
     def series(self, fold: int = 6) -> np.ndarray | None:
         """How well the two halves agree on an orientation: the data, then each surrogate."""
         even, odd = self._totals[:, FOLDS.index(fold)]
@@ -125,6 +132,7 @@ class Hexadirectional(Measure):
     table = "hex"
     Settings = HexSettings
     node = "hex"
+    first_value_s = 60.0
     outputs = (
         *("hex_z", "hex_p", "hex_beta", "hex_orientation_deg", "grid_found", "hex_z_surrogate"),
         *(f"fold_{fold}_z" for fold in FOLDS),
@@ -139,7 +147,9 @@ class Hexadirectional(Measure):
         self._start = np.nan
         self._whole = Scores(settings.null)
         self._recent = Scores(settings.null, scope.half_life_s) if scope.half_life_s else None
-        self._watch = Watch(settings.null, scope.seconds)
+        looks = ALPHA * LOOKS_SHARE[settings.found_by]
+        self._watch, self._betting = Watch(settings.null, scope.seconds, looks), BettingTest(ALPHA - looks)
+        self._found_after_s = np.nan
 
     @classmethod
     def probes(cls, settings: HexSettings, tables: dict[str, Any]) -> list[Probe]:
@@ -159,7 +169,7 @@ class Hexadirectional(Measure):
     def read(self) -> dict[str, float]:
         scores = self._recent or self._whole
         values = [scores.z(), rank_p(scores.series()), scores.beta(), scores.orientation_deg()]
-        values += [float(self._watch.found), scores.z(of=1), *map(scores.z, FOLDS)]
+        values += [float(np.isfinite(self._found_after_s)), scores.z(of=1), *map(scores.z, FOLDS)]
         return dict(zip(self.outputs, values, strict=True))
 
     def summary(self) -> dict[str, Any]:
@@ -172,8 +182,8 @@ class Hexadirectional(Measure):
                 "p": rank_p(scores.series()),
                 "orientation_deg": scores.orientation_deg(),
                 "folds": {str(fold): scores.z(fold) for fold in FOLDS},
-                "found": self._watch.found,
-                "found_after_s": self._watch.found_after_s,
+                "found": bool(np.isfinite(self._found_after_s)),
+                "found_after_s": self._found_after_s,
             },
         }
 
@@ -230,12 +240,21 @@ class Hexadirectional(Measure):
             # Early scores share the errors of a young fit; at full weight they gave 8% false alarms.
             weight = self._earlier_s / (self._earlier_s + HALF_WEIGHT_S)
             grams, directions = weight * self._without_nuisance(gram), heading_waves(heading)
+            self._bet(complex(*grams[_SIX, :2, 2]) / np.sqrt(len(t)))
             for scores in filter(None, (self._whole, self._recent)):
                 scores.add(grams, weight * trust * len(t), float(t[-1]), directions @ directions.T)
             if self._watch.is_due(t[-1] - self._start):
                 self._watch.look(self._whole.series(), t[-1] - self._start)
+            if self._watch.found or (self._betting.has_won and self._whole.series() is not None):
+                self._found_after_s = float(np.fmin(self._found_after_s, t[-1] - self._start))
         self._earlier += gram
         self._earlier_s += trust * float(dt.sum())
+
+    def _bet(self, score: complex) -> None:
+        """On the orientation of the earlier segments. The part of the score across it shows the noise."""
+        if earlier := self._whole.total:
+            turned = score * earlier.conjugate() / abs(earlier)
+            self._betting.bet(turned.real, turned.imag)
 
     def _without_nuisance(self, gram: np.ndarray) -> np.ndarray:
         """For each fold, the Gram matrix of its cosine, its sine and power, less the nuisance terms.

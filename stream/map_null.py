@@ -188,16 +188,22 @@ class MapNull(Portable):
     """
 
     def __init__(
-        self, geometry: MapGeometry, null: NullSettings, seconds: float = 0, half_life_s: float = 0
+        self,
+        geometry: MapGeometry,
+        null: NullSettings,
+        seconds: float = 0,
+        half_life_s: float = 0,
+        alpha: float = 0,
     ) -> None:
+        """`alpha` is the chance of a false alarm that `watch` may take."""
         few = replace(null, surrogates=19)
         self.whole, self._steps = Products(geometry, null), Products(geometry, few)
         self.recent = Products(geometry, null, half_life_s) if half_life_s else None
         self._recent_steps = Products(geometry, few, half_life_s) if half_life_s else None
-        self.watch = Watch(null, seconds)
+        self.watch = Watch(null, seconds, alpha)
         self._segments = Segments(6)
         self._standardiser = Standardiser()
-        self._start = np.nan
+        self.start = np.nan
 
     def push(
         self,
@@ -209,8 +215,8 @@ class MapNull(Portable):
         removed: np.ndarray | None = None,
     ) -> None:
         """Finite samples. No later one will be older than `now`. `removed` is what step cleaning took out of `w`."""
-        if len(t) and np.isnan(self._start):
-            self._start = float(t[0])
+        if len(t) and np.isnan(self.start):
+            self.start = float(t[0])
         more = np.ones(len(t)) if weight is None else weight, np.zeros(len(t)) if removed is None else removed
         for segment in self._segments.push(np.vstack((t, xy.T, w, *more)), now):
             self._add(segment[0], segment[1:3], *segment[3:])
@@ -245,8 +251,8 @@ class MapNull(Portable):
         self._standardiser.learn_offset(w, weight)
         for products in filter(None, (self._steps, self._recent_steps)) if removed.any() else ():
             products.add(t, xy, removed * weight / self._standardiser.sd)
-        if self.watch.is_due(t[-1] - self._start):
-            self.watch.look(self.series(), t[-1] - self._start)
+        if self.watch.is_due(t[-1] - self.start):
+            self.watch.look(self.series(), t[-1] - self.start)
 
 
 def _excess(series: np.ndarray | None, quantile: float = 0.5) -> float:

@@ -42,6 +42,10 @@ class Measure(Portable):
     node: ClassVar[str]  # the process that runs it live
     outputs: ClassVar[tuple[str, ...]] = ()
     refresh_s: ClassVar[float] = 0.25
+    first_value_s: ClassVar[float] = (
+        0.0  # about how long a walker is in the room before its outputs have values
+    )
+    carries_over: ClassVar[bool] = False  # whether `carry_over` spares a later block that wait
     checkpoints: ClassVar[bool] = (
         True  # else its state is too large, and a restart rebuilds it from the recording
     )
@@ -61,6 +65,9 @@ class Measure(Portable):
     def probes(cls, settings: Any, tables: dict[str, Any]) -> list[Probe]:
         """The values it needs from the EEG."""
         return []
+
+    def carry_over(self, earlier: "Measure") -> None:
+        """A block starts afresh, and `earlier` was the last one in its room. Its own summary must stay its own."""
 
     def push(self, frames: Frames) -> None:
         raise NotImplementedError
@@ -115,6 +122,8 @@ class BlockedMeasure(Portable):
         self._tables, self._protocol, self._half_life_s = tables, protocol, half_life_s
         self.whole = kind(tables[kind.table], Scope(0.0, 0.0 if protocol.blocks else half_life_s), tables)
         self._current: Measure | None = None
+        self._by_room: dict[str, Measure] = {}
+        self._room = ""
         self._block = 0
         self._ended: dict[str, Result] = {}
         self._lost = 0
@@ -163,7 +172,12 @@ class BlockedMeasure(Portable):
         self._block = number
         if self._is_collecting() and (self._current is None or self._protocol.starts_afresh(number)):
             scope = Scope(self._protocol.planned_seconds(number), self._half_life_s)
+            if self._current and self._current.carries_over:
+                self._by_room[self._room] = self._current
             self._current = type(self.whole)(self._tables[self.whole.table], scope, self._tables)
+            self._room = self._protocol.blocks[number - 1].room
+            if earlier := self._by_room.pop(self._room, None):
+                self._current.carry_over(earlier)
 
 
 def _result(measure: Measure) -> Result:

@@ -8,6 +8,7 @@ from .chunks import Event
 from .controls import Controls
 from .coupling import Coupling
 from .features import Features, SignalSettings
+from .field import Field
 from .frames import Frames, Ticks
 from .hex_published import PublishedHex
 from .hexadirectional import Hexadirectional
@@ -26,6 +27,7 @@ MEASURES: list[type[Measure]] = [
     Overview,
     StaccMap,
     StaccTest,
+    Field,
     Hexadirectional,
     PublishedHex,
     Controls,
@@ -58,8 +60,8 @@ class Analysis(Portable):
         ]
         return list({probe.key: probe for probe in probes}.values())
 
-    def features(self, kinds: list[type[Measure]] | None = None) -> Features:
-        return Features(self.signal, self.probes(kinds))
+    def features(self, kinds: list[type[Measure]] | None = None, late_ticks: bool = False) -> Features:
+        return Features(self.signal, self.probes(kinds), late_ticks)
 
     def measure(self, kind: type[Measure]) -> BlockedMeasure:
         return BlockedMeasure(kind, self.tables, self.signal.protocol, self.half_life_s)
@@ -68,8 +70,10 @@ class Analysis(Portable):
 class Pipeline:
     """What the nodes do between them, without sockets. `kinds` narrows it to some of the measures."""
 
-    def __init__(self, analysis: Analysis, kinds: list[type[Measure]] | None = None) -> None:
-        self.features = analysis.features(kinds)
+    def __init__(
+        self, analysis: Analysis, kinds: list[type[Measure]] | None = None, late_ticks: bool = False
+    ) -> None:
+        self.features = analysis.features(kinds, late_ticks)
         self.measures = [analysis.measure(kind) for kind in kinds or analysis.kinds()]
 
     def push(self, event: Event) -> Ticks | None:

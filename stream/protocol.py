@@ -25,13 +25,17 @@ def parse_command(text: str) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Block(Portable):
-    """It ends after `seconds`, at `until_marker`, or at the command `next`, whichever comes first."""
+    """It ends after `seconds`, at `until_marker`, or at the command `next`, whichever comes first.
+
+    Blocks with the same `room` share the field that drives the feedback.
+    """
 
     kind: Literal["baseline", "explore", "feedback", "rest"]
     name: str = ""
     seconds: float = 0.0
     until_marker: str = ""
     maps: Literal["reset", "carry"] = "reset"
+    room: str = ""
 
     def __post_init__(self) -> None:
         require(self.seconds >= 0, "seconds cannot be negative")

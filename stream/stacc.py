@@ -8,12 +8,13 @@ import numpy as np
 from .artefacts import Fault
 from .displacement import DisplacementMap, MapGeometry, RunningMap, displacement_map
 from .errors import require
+from .field_test import FieldTest
 from .figures import Figure, Plot
 from .frames import Frames
 from .map_null import MapNull
 from .measure import Measure, Scope
 from .state import Portable
-from .surrogates import NullSettings, rank_p, standard_score
+from .surrogates import ALPHA, LOOKS_SHARE, FoundBy, NullSettings, rank_p, standard_score
 from .wavelets import Probe
 
 __all__ = ["DisplacementMap", "MapGeometry", "displacement_map"]
@@ -36,6 +37,7 @@ class StaccSettings(Portable):
     average_s: float = 0.01
     map: MapGeometry = field(default_factory=MapGeometry)
     null: NullSettings = field(default_factory=NullSettings)
+    found_by: FoundBy = "betting"
 
     def __post_init__(self) -> None:
         require(1 <= self.hz <= 100, "hz must lie between 1 and 100")
@@ -44,6 +46,11 @@ class StaccSettings(Portable):
     @property
     def probe(self) -> Probe:
         return Probe(self.wavelet, self.hz, average_s=self.average_s, follows_theta=True, steps="removed")
+
+    @property
+    def field_probe(self) -> Probe:
+        """The high-pass shifts phase, and so would move the field one way or the other with the walking direction."""
+        return replace(self.probe, high_pass=False)
 
     @property
     def power_probe(self) -> Probe:
@@ -132,10 +139,11 @@ class StaccMap(_OnCoefficient):
 
 
 class StaccTest(_OnCoefficient):
-    """Raw strength mostly tells how little of the room has been covered. This is what can drive feedback."""
+    """Raw strength mostly tells how little of the room has been covered. This tests the map against its null."""
 
     name = "stacc"
     node = "stacc"
+    first_value_s = 45.0
     outputs = (
         "map_z",
         "map_p",
@@ -149,14 +157,24 @@ class StaccTest(_OnCoefficient):
 
     def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
         super().__init__(settings, scope, tables)
-        self.null = MapNull(settings.map, settings.null, scope.seconds, scope.half_life_s)
+        looks = ALPHA * LOOKS_SHARE[settings.found_by]
+        self.null = MapNull(settings.map, settings.null, scope.seconds, scope.half_life_s, looks)
+        self._field_probe, self._betting = settings.field_probe, FieldTest(ALPHA - looks)
 
     @classmethod
     def probes(cls, settings: StaccSettings, tables: dict[str, Any]) -> list[Probe]:
-        return [settings.probe, as_recorded(settings.probe)]
+        return [
+            one for probe in (settings.probe, settings.field_probe) for one in (probe, as_recorded(probe))
+        ]
 
     def push(self, frames: Frames) -> None:
         push_walking(self.null, frames, frames[self._probe], frames[as_recorded(self._probe)])
+        self._betting.push(frames, frames[self._field_probe], frames[as_recorded(self._field_probe)])
+
+    @property
+    def found_after_s(self) -> float:
+        """From the first step; NaN until the map is found."""
+        return float(np.fmin(self.null.watch.found_after_s, self._betting.found_at - self.null.start))
 
     def flush(self) -> None:
         self.null.flush()
@@ -166,7 +184,7 @@ class StaccTest(_OnCoefficient):
         values = [
             standard_score(series),
             rank_p(series),
-            float(self.null.watch.found),
+            float(np.isfinite(self.found_after_s)),
             standard_score(series, of=1),
         ]
         ratios = np.full(3, np.nan)
@@ -187,15 +205,15 @@ class StaccTest(_OnCoefficient):
                 band,
                 (0.8, 1.3),
                 note,
-                3,
+                6,
             ),
             Plot("Map z", {"map_z": "z"}, "z", span=(-2, 3), rank=7),
         ]
 
     def summary(self) -> dict[str, Any]:
-        series, watch = self.null.series(), self.null.watch
+        series, after_s = self.null.series(), self.found_after_s
         test = {"z": standard_score(series), "p": rank_p(series), "over_steps": self.null.over_steps()}
-        return {"stacc": {**test, "found": watch.found, "found_after_s": watch.found_after_s}}
+        return {"stacc": {**test, "found": bool(np.isfinite(after_s)), "found_after_s": after_s}}
 
 
 class Walking(_OnCoefficient):

@@ -90,7 +90,7 @@ class StepFit(Portable):
         kept = np.exp(-seconds * max(3 / (self.seconds + 3), 2 / MEMORY_S))
         sums = np.array([predicted * values, predicted**2, values**2]).sum(axis=1)
         self._record = kept * self._record + weight * sums
-        self._record_s = [kept, kept**2] * self._record_s + seconds * np.array([weight, weight**2])
+        self._record_s = np.array([kept, kept**2]) * self._record_s + seconds * np.array([weight, weight**2])
         both, own, total = self._record
         effective_s = self._record_s[0] ** 2 / (self._record_s[1] or 1.0)
         is_real = (both > 0) & (both**2 * effective_s > CHANCE_S * own * total)

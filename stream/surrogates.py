@@ -1,6 +1,7 @@
 """Sign-flip surrogates, and a decision on them that stays valid however long someone watches."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from .state import Portable
 
 OPEN_ENDED_WATCH_S = 1200.0
 ALPHA = 0.05
+# Which sequential tests announce "found", and the share of ALPHA that the ten looks then get.
+FoundBy = Literal["betting", "looks", "both"]
+LOOKS_SHARE = {"betting": 0.0, "looks": 1.0, "both": 0.5}
 
 
 @dataclass(frozen=True)
@@ -49,13 +53,13 @@ class Watch(Portable):
 
     LOOKS = 10
 
-    def __init__(self, settings: NullSettings, seconds: float) -> None:
+    def __init__(self, settings: NullSettings, seconds: float, alpha: float = ALPHA) -> None:
         series = settings.surrogates + 1
         # The first look waits for some data; the last comes while the block's final segments still close.
         self._times = (seconds or OPEN_ENDED_WATCH_S) * np.geomspace(
             0.25 if seconds else 0.075, 0.95, self.LOOKS
         )
-        self._budget = int(ALPHA * series + 1e-9)
+        self._budget = int(alpha * series + 1e-9)
         self._standing = np.ones(series, bool)
         self._looks = 0
         self.found_after_s = np.nan
@@ -65,7 +69,12 @@ class Watch(Portable):
         return not self._standing[0]
 
     def is_due(self, elapsed_s: float) -> bool:
-        return not self.found and self._looks < self.LOOKS and elapsed_s >= self._times[self._looks]
+        return (
+            bool(self._budget)
+            and not self.found
+            and self._looks < self.LOOKS
+            and elapsed_s >= self._times[self._looks]
+        )
 
     def look(self, series: np.ndarray | None, elapsed_s: float) -> None:
         """A look that finds too little data leaves its share to the next."""

@@ -24,7 +24,8 @@ class Probe(Portable):
     `Frames.stretch`. A label that begins with "?" may be absent from the stream.
 
     `steps` says what becomes of the step artefact: it is `kept`, `removed` (unless cleaning is off), or the `only`
-    thing that the value holds. `samples` always keep it.
+    thing that the value holds. `samples` always keep it. Without `high_pass`, a wavelet sees the EEG from before
+    that filter.
     """
 
     kind: Literal["haar", "morlet", "power", "band", "signal", "samples"]
@@ -36,6 +37,7 @@ class Probe(Portable):
     screened: bool = True
     follows_theta: bool = False  # `hz` gives way to the person's own theta frequency, once that is known
     steps: Literal["kept", "removed", "only"] = "kept"
+    high_pass: bool = True
 
     @property
     def is_power(self) -> bool:
@@ -83,6 +85,12 @@ def samples_of(channel: str, screened: bool = True) -> Probe:
 
 def decimation(rate: float) -> int:
     return max(round(rate / SAMPLES_HZ), 1)
+
+
+def before_high_pass(taps: np.ndarray, hz: float, rate: float) -> np.ndarray:
+    """Taps that undo the first-order high-pass as well. That needs an integral, which ends as they sum to 0."""
+    later = np.cumsum(taps[::-1])[::-1] - taps
+    return taps + np.tan(np.pi * hz / rate) * (taps + 2 * later)
 
 
 def anti_alias(every: int) -> np.ndarray:

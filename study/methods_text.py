@@ -4,6 +4,7 @@ from importlib.metadata import version
 from typing import Any
 
 from ..stream.errors import listing
+from ..stream.feedback_settings import FeedbackSettings
 
 OUTPUT_NAMES = {"lsl": "LSL", "zmq": "ZeroMQ", "mqtt": "MQTT", "websocket": "WebSocket", "osc": "OSC"}
 ARMS = {
@@ -24,7 +25,7 @@ def methods(settings: dict[str, Any], summary: dict[str, Any], live: bool) -> li
     if live:
         outputs = listing(name for key, name in OUTPUT_NAMES.items() if settings["outputs"][key]["enabled"])
         items += [
-            ("4b, reinforcement schedule", _schedule(settings)),
+            ("4b, reinforcement schedule", _schedule(settings, summary)),
             (
                 "4c, modality and content",
                 f"A level from 0 to 1 was sent to the VR engine for each motion frame, over {outputs}. [Describe "
@@ -106,7 +107,10 @@ def _features(settings: dict[str, Any], summary: dict[str, Any]) -> str:
         f"cells, and averaged into {100 * stacc['map']['bin_m']:g} cm bins; map strength is the SD over "
         "the bins (Snider "
         f"et al., 2013). The map's z and p compare its summed squared products with {stacc['null']['surrogates']} "
-        "surrogates that flip the coefficient's sign in walking segments of up to 4 s. Six-fold modulation of log "
+        "surrogates that flip the coefficient's sign in walking segments of up to 4 s. The coefficient was also "
+        "modelled as a field of plane waves over the floor, learnt from samples at least 10 s old; map_now was its fit "
+        f"to that field, as a z score with a time constant of {settings['field']['memory_s']:g} s. "
+        "Six-fold modulation of log "
         f"Morlet power ({six['hz']:g} Hz, {six['cycles']:g} cycles) by heading was cross-validated between alternate "
         f"segments, adjusted for speed and other symmetries, and tested against {six['null']['surrogates']} sign-flip "
         f"surrogates. These measures followed the input by {summary['delays_s']['measures']:.2f} s plus the segment. "
@@ -116,9 +120,13 @@ def _features(settings: dict[str, Any], summary: dict[str, Any]) -> str:
     )
 
 
-def _schedule(settings: dict[str, Any]) -> str:
+def _schedule(settings: dict[str, Any], summary: dict[str, Any]) -> str:
     feedback, arm = settings["feedback"], settings.get("arm")
-    high = feedback["high"] if feedback["high"] is not None else 2 if feedback["baseline"] else 6
+    high, valid = FeedbackSettings(**feedback).top, summary.get("feedback", {}).get("valid_share") or 0.0
+    rate = feedback.get("rewards_per_minute")
+    adapted = (
+        f"That threshold was then adapted every 15 s, to give {rate:g} rewards a minute. " if rate else ""
+    )
     unit = " SD from its baseline mean" if feedback["baseline"] else ""
     memory = (
         f" The measure forgot with a half-life of {feedback['half_life_s']:g} s."
@@ -126,12 +134,12 @@ def _schedule(settings: dict[str, Any]) -> str:
         else ""
     )
     return (
-        f"Feedback was continuous: {feedback['drive']} from {feedback['low']:g} to {high:g}{unit} was "
-        "mapped linearly to "
-        f"a level from 0 to 1, smoothed with a time constant of {feedback['smoothing_s']:g} s, and held "
-        "while the input "
-        f"was not usable.{memory} A reward was counted when the level stayed at or above "
+        f"Feedback was valid for {valid:.0%} of the time in which it was due. While it was, "
+        f"{feedback['drive']} from {feedback['low']:g} to {high:g}{unit} was mapped linearly to "
+        f"a level from 0 to 1, smoothed with a time constant of {feedback['smoothing_s']:g} s, and otherwise "
+        f"the level was held.{memory} A reward was counted when the level stayed at or above "
         f"{feedback['reward_level']:g} for "
         f"{feedback['reward_hold_s']:g} s, at most once in {feedback['reward_every_s']:g} s. "
+        + adapted
         + (ARMS[arm["kind"]].format(**arm) if arm else "The run was blinded, and its arm is not shown here.")
     )

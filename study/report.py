@@ -12,6 +12,7 @@ from ..sim.formats.recording import Recording
 from ..sim.formats.session import Session
 from ..stream.errors import InputError
 from ..stream.pipeline import Analysis
+from .feedback_table import reasons_text
 from .methods_text import methods
 from .page import asset, closing_sections, html_list, html_table, opening, shown
 from .results import Outcome
@@ -21,7 +22,7 @@ Series = dict[str, tuple[np.ndarray, np.ndarray]]
 MOST_POINTS = 1500
 MOST_EVENTS = 200
 LIBRARIES = ("thetamap", "numpy", "scipy", "numba", "pylsl", "pyzmq", "mne")
-FROM_THE_LIVE_RUN = ("feedback", "latency", "loop")
+FROM_THE_LIVE_RUN = ("latency", "loop")
 RESULTS = {
     "walking (s)": ("walking", "seconds", ".0f"),
     "rejected": ("rejected", "share", ".1%"),
@@ -31,6 +32,9 @@ RESULTS = {
     "map z": ("stacc", "z", ".2f"),
     "map p": ("stacc", "p", ".3f"),
     "map found": ("stacc", "found", ""),
+    "field spacing (m)": ("field", "spacing_m", ".2f"),
+    "field angle (°)": ("field", "orientation_deg", ".0f"),
+    "gridness": ("field", "gridness", ".2f"),
     "six-fold z": ("hex", "z", ".2f"),
     "six-fold p": ("hex", "p", ".3f"),
     "orientation (°)": ("hex", "orientation_deg", ".1f"),
@@ -68,12 +72,17 @@ def _series(outcome: Outcome, recording: Recording) -> Series:
     series = dict(outcome.series)
     for source, (t, columns) in recording.outputs().items() if isinstance(recording, Session) else ():
         if source == "feedback":
-            columns = {"level": np.where(columns["valid"] > 0, columns["level"], np.nan)}
-            every = max(len(t) // (4 * MOST_POINTS), 1)
-            t, columns = t[::every], {"level": columns["level"][::every]}
-        if source in FROM_THE_LIVE_RUN or (not outcome.series and source != "computed"):
+            series["level"] = _level(t, columns)
+        elif source in FROM_THE_LIVE_RUN or (not outcome.series and source != "computed"):
             series |= {name: (t, values) for name, values in columns.items()}
+    if outcome.feedback and "level" not in series:
+        series["level"] = _level(*outcome.feedback)
     return {name: (t - outcome.origin, values) for name, (t, values) in series.items()}
+
+
+def _level(t: np.ndarray, columns: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    every = max(len(t) // (4 * MOST_POINTS), 1)
+    return t[::every], np.where(columns["valid"] > 0, columns["level"], np.nan)[::every]
 
 
 def _page(
@@ -92,6 +101,7 @@ def _page(
     )
     yield html_table(["", *RESULTS], rows)
     yield html_list(summary["notices"])
+    yield from _feedback(titles, [part for part, _ in parts])
     yield from _steps(titles, [part for part, _ in parts])
     yield from (
         f'<h2>{escape(title)}</h2><div class="grid" id="figures-{n}"></div>' for n, title in enumerate(titles)
@@ -108,6 +118,28 @@ def _page(
     ]
     yield f'<script id="data" type="application/json">{drawing.to_json(data)}</script>'
     yield f"<script>{asset('figures.js')}</script><script>{asset('report.js')}</script></body></html>"
+
+
+def _feedback(titles: list[str], parts: list[dict[str, Any]]) -> Iterator[str]:
+    if "feedback" not in parts[0]:
+        return
+    yield "<h2>Feedback</h2>"
+    if parts[0]["feedback"]["source"] == "simulated":
+        yield "<p>No feedback was sent. This is what the recording would have given, as in feedback.csv.</p>"
+    accounts = (
+        (title, part["feedback"]) for title, part in zip(titles, parts, strict=True) if "feedback" in part
+    )
+    rows = (
+        [
+            title,
+            f"{one['valid_share']:.1%}",
+            shown(one["mean_level"], ".2f"),
+            shown(one["rewards"], "d"),
+            reasons_text(one),
+        ]
+        for title, one in accounts
+    )
+    yield html_table(["", "valid", "mean level", "rewards", "why the rest was not valid"], rows)
 
 
 def _steps(titles: list[str], parts: list[dict[str, Any]]) -> Iterator[str]:

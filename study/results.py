@@ -9,23 +9,43 @@ from typing import Any
 
 import numpy as np
 
+from ..sim.formats.recording import Recording
+from ..sim.formats.session import Session, Table
 from ..stream.errors import InputError, require
 from ..stream.measure import Result, Results
 from ..stream.step_warnings import summary_warnings
+from .feedback_table import describe_feedback, write_feedback
 
 FORMAT = 1
-RESULT_FILES = ("session.xdf", "summary.json", "stacc.npz")
+RESULT_FILES = ("session.xdf", "summary.json", "stacc.npz", "field.npz", "feedback.csv")
 DIGITS = 7  # sums taken in another order differ far below this, so live and offline summaries are the same
 
 
 @dataclass
 class Outcome:
-    """`origin` is the stamp that times count from. `series` holds each output's stamps and values."""
+    """`origin` is the stamp that times count from. `series` holds each output's stamps and values.
+
+    `feedback` is what the recording would have given.
+    """
 
     summary: dict[str, Any]
     results: list[Results]
     origin: float
     series: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    feedback: Table | None = None
+
+    def add_feedback(self, recording: Recording, unblind: bool = False) -> None:
+        """Puts into the summary the feedback that a run sent, or else the one that was worked out."""
+        sent, blind = None, False
+        if isinstance(recording, Session):
+            sent, blind = (
+                recording.outputs().get("feedback"),
+                recording.settings.get("arm", {}).get("blind", False),
+            )
+        if table := sent or self.feedback:
+            self.summary = for_json(
+                describe_feedback(self.summary, table, self.origin, bool(sent), blind and not unblind)
+            )
 
     def parts(self) -> list[tuple[dict[str, Any], list[Result]]]:
         """The whole run, then each block: its summary, and each measure's result."""
@@ -74,6 +94,8 @@ def write_results(folder: Path, outcome: Outcome) -> None:
             suffix = f"-block{part['number']}" if "number" in part else ""
             for stem, arrays in _merged([measure.arrays for measure in measures]).items():
                 np.savez_compressed(folder / f"{stem}{suffix}.npz", format=FORMAT, **arrays)
+        if outcome.feedback:
+            write_feedback(folder / "feedback.csv", outcome.feedback, outcome.origin)
         write_json(folder / "summary.json", outcome.summary)
     except OSError as error:
         raise InputError(f"The results cannot be written to {folder}: {error.strerror}.") from None

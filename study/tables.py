@@ -50,6 +50,10 @@ def events(summary: dict[str, Any]) -> list[list[Any]]:
         [block["start_s"], block["seconds"], f"block {block['number']}: {block['name']}"]
         for block in summary["blocks"]
     ]
+    rows += [
+        [change["time_s"], None, f"reward threshold set to {change['reward_level']:g}"]
+        for change in summary.get("feedback", {}).get("thresholds", ())
+    ]
     for role, name in (("eeg", "EEG"), ("motion", "motion")):
         rows += [
             [gap["start_s"], gap["seconds"], f"gap in the {name}"] for gap in summary["input"][role]["gaps"]

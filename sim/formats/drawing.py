@@ -17,7 +17,7 @@ LEVEL = Plot(
     {"level": "level"},
     span=(0, 1),
     note="Gaps: not valid, so held",
-    rank=6,
+    rank=3,
     shown_blind=True,
 )
 LATENCY = Plot(

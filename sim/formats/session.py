@@ -19,6 +19,12 @@ from .xdf_index import XdfIndex
 FORMAT = 1
 FEEDBACK_STREAM = "thetamap"
 INPUT_ROLES = ("eeg", "motion", "markers")
+BEFORE_THEY_EXISTED: dict[str, dict[str, Any]] = {
+    "steps": {"clean": False},
+    "artefacts": {"lasting": False},
+    "stacc": {"found_by": "looks"},
+    "hex": {"found_by": "looks"},
+}
 
 Table = tuple[np.ndarray, dict[str, np.ndarray]]  # times, and columns by name
 
@@ -31,13 +37,10 @@ def session_start(settings: dict[str, Any], started: str) -> bytes:
 
 
 def _as_recorded(settings: dict[str, Any]) -> dict[str, Any]:
-    """A run from before a setting existed behaved as if it were off, and must give the same results again."""
-    if "steps" in settings:
-        return settings
-    return settings | {
-        "steps": {"clean": False},
-        "artefacts": {**settings.get("artefacts", {}), "lasting": False},
-    }
+    """A run from before a setting existed must give the same results again."""
+    for name, earlier in BEFORE_THEY_EXISTED.items():
+        settings[name] = earlier | settings.get(name, {})
+    return settings
 
 
 def open_xdf(path: str | Path) -> XdfRecording:

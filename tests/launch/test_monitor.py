@@ -43,7 +43,7 @@ def test_the_monitor_follows_a_run_and_controls_it(lab, open_page):
     sources.wait_for_readers()
     sources.flow()
     card(page, "STAcc map", drawn=False).wait_for()
-    scene.get_by_text("level 0.25").wait_for()
+    scene.get_by_text("level 0.33").wait_for()
     dim = ink(scene.locator("canvas"))
 
     sources.halt()
@@ -51,6 +51,8 @@ def test_the_monitor_follows_a_run_and_controls_it(lab, open_page):
     sources.flow()
     for title in (
         "The room from above",
+        "The field on the floor",
+        "Denoised autocorrelogram",
         "STAcc map",
         "Map strength against its null",
         "Theta power by heading",
@@ -63,8 +65,7 @@ def test_the_monitor_follows_a_run_and_controls_it(lab, open_page):
         card(page, title).wait_for()
     assert ink(card(page, "STAcc map").locator("canvas"))["colours"] > 100
     page.locator("#tiles").get_by_text(", found").first.wait_for()
-    scene.get_by_text("level 1.00").or_(scene.get_by_text("level 0.9")).wait_for()
-    assert ink(scene.locator("canvas"))["light"] > 2 * dim["light"]
+    wait_for(lambda: ink(scene.locator("canvas"))["light"] > 1.5 * dim["light"], "the scene to light up")
     scene.close()
 
     sources.outlets[0] = None

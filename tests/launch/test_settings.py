@@ -93,3 +93,12 @@ def test_every_example_in_the_manual_is_valid():
     # No such file.
     examples = [example for example in examples if not re.search('filters_file = .[^"]', example)]
     assert len(examples) > 5 and all(parse_launch(tomllib.loads(example)) for example in examples)
+
+
+@pytest.mark.parametrize(
+    ("table", "drive"),
+    [({}, "map_now"), ({"smoothing_s": 2}, "map_now"), ({"drive": "map_now", "high": 3}, "map_now")]
+    + [({key: 20}, "map_z") for key in ("low", "high", "half_life_s")],
+)
+def test_a_file_that_was_written_for_map_z_keeps_it(table, drive):
+    assert parse_launch({"feedback": table}).feedback.drive == drive

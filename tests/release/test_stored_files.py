@@ -45,6 +45,9 @@ def test_a_finished_run_gives_its_stored_results(lab, runs):
     thetamap("analyze", runs / "finished", "--out", runs / "again")
     stored, again = (json.loads((runs / name / "summary.json").read_text()) for name in ("finished", "again"))
     assert_holds(again, stored)
+    assert any("--clean-steps" in notice for notice in again["notices"])
+    cleaned = lab.analyze(runs / "finished", "--clean-steps")
+    assert cleaned["controls"]["as_recorded"]["z"] == stored["stacc"]["z"] != cleaned["stacc"]["z"]
     with np.load(runs / "finished/stacc.npz") as before, np.load(runs / "again/stacc.npz") as now:
         for name in before:
             np.testing.assert_allclose(now[name], before[name], atol=1e-6)

@@ -6,8 +6,8 @@ import pytest
 import pyxdf
 from scipy import signal
 
-from thetamap.sim.participant import Truth, synthetic_recording
-from thetamap.sim.walk import Walk
+from thetamap.sim.participant import Participant, Truth, synthetic_recording
+from thetamap.sim.walk import TASKS, Walk
 from thetamap.stream.artefacts import ArtefactSettings
 from thetamap.stream.features import SignalSettings
 from thetamap.stream.wavelets import Probe
@@ -59,3 +59,24 @@ def test_simulate_writes_the_papers_streams_and_the_truth_and_overwrites_nothing
     before = path.read_bytes()
     assert "exists already" in thetamap("simulate", "--out", path, status=2)
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_the_head_bobs_and_sways_like_real_ones_and_the_artefact_has_its_size(task):
+    truth, t = replace(NOTHING, task=task, steps_uv=25), np.arange(240 * 256) / 256
+    person = Participant(truth)
+    (xy, velocity), head = person.path.at(t), person.gait.head(t)
+    walking = np.hypot(*velocity.T) > 0.2
+    bob = signal.sosfiltfilt(signal.butter(3, [1, 8], "bandpass", fs=256, output="sos"), head[:, 2])
+    assert (
+        0.005 < bob[walking].std() < 0.014 and 0.012 < np.hypot(*(head[:, :2] - xy).T)[walking].mean() < 0.038
+    )
+    artefact = person.step(240)[0][1] - Participant(replace(truth, steps_uv=0)).step(240)[0][1]
+    assert (artefact @ [1, -0.5, -0.5, 0])[walking].std() == pytest.approx(25, rel=0.15)
+    assert np.abs(np.corrcoef(artefact.T)[0, 1:]).max() < 0.98
+
+
+def test_a_route_that_is_walked_again_treads_on_the_same_spots():
+    walk, t = Walk(0, task="to-and-fro"), np.arange(0, 300, 0.01)
+    third_steps = np.flatnonzero(np.diff(walk.steps(t) >= 3, prepend=True) & (walk.steps(t) >= 3))[1::2]
+    assert len(third_steps) > 10 and walk.at(t)[0][third_steps].std(axis=0).max() < 0.1

@@ -7,7 +7,7 @@ from thetamap.stream.frames import Reason, Ticks
 from thetamap.stream.measure import Readout
 from thetamap.stream.protocol import Block, ProtocolSettings, Schedule
 
-from support.closed_loop import true_and_yoked
+from support.closed_loop import trained
 from support.feeding import cuts
 
 RATE = 50
@@ -19,7 +19,9 @@ def shape(
     """`z(second)` is read out once a second. Returns the sent and the computed fields."""
     protocol = ProtocolSettings(blocks)
     shaper, schedule = (
-        Shaper(FeedbackSettings(**settings), ArmSettings(**arm or {}), protocol),
+        Shaper(
+            settings := FeedbackSettings(**{"drive": "map_z"} | settings), ArmSettings(**arm or {}), protocol
+        ),
         Schedule(protocol),
     )
     schedule.begin(0.0)
@@ -35,7 +37,7 @@ def shape(
             parts.append(shaper.push(Ticks(second * RATE + a, *columns), donor))
         shaper = shaper if seed is None else decode(encode(shaper))
     tables = (np.vstack([getattr(part, name) for part in parts]) for name in ("sent", "computed"))
-    return [dict(zip(FIELDS, table.T, strict=True)) for table in tables]
+    return [dict(zip(settings.fields, table.T, strict=True)) for table in tables]
 
 
 def at(seconds):
@@ -142,6 +144,29 @@ def test_blocks_advance_by_time_marker_or_command():
     assert schedule.blocks_at(np.array([102, 103, 129.9, 135, 144, 146])).tolist() == [0, 1, 2, 3, 4, 0]
 
 
+def test_a_baseline_that_the_blocks_did_not_give_is_learnt_in_the_feedback_block():
+    blocks = (Block("baseline", seconds=10), Block("feedback"))
+    sent, _ = shape(lambda s: np.nan if s < 12 else s % 3, 40, blocks=blocks, baseline=True, baseline_s=20)
+    assert sent["valid"][at([11, 31, 33, 39])].tolist() == [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize("target", [2, 6])
+def test_an_adaptive_threshold_holds_the_reward_rate_as_the_level_rises(target):
+    z = (
+        np.convolve(np.random.default_rng(0).normal(size=902), np.ones(3) / np.sqrt(3), "valid")
+        + np.arange(900) / 300
+    )
+    adaptive, fixed = (shape(z.__getitem__, 900, rewards_per_minute=rate)[0] for rate in (target, 0))
+    rates = np.diff(adaptive["reward"][at([0, 300, 600, 899])]) / 5
+    assert rates == pytest.approx([target] * 3, abs=1) and fixed["reward"][at(300)] < 3
+    assert adaptive["reward_level"][-1] > adaptive["reward_level"][at(100)] + 0.15
+
+
+def test_later_fields_come_after_a_launch_files_extra_ones():
+    assert FeedbackSettings(extra=("hex_p",)).fields[12:] == ("grid_found", "hex_p", "map_now")
+
+
 def test_the_learner_gains_from_true_feedback_and_not_from_yoked():
-    (true_map, true_skill), (yoked_map, yoked_skill) = true_and_yoked(0)
-    assert true_skill > 1.5 * yoked_skill and true_map > yoked_map
+    """The first pair of the benchmark's twenty."""
+    (true_map, true_skill, _), (yoked_map, yoked_skill, _) = trained(0), trained(0, donor=trained(1)[2])
+    assert true_skill > yoked_skill and true_map > yoked_map

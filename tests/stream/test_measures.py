@@ -68,16 +68,17 @@ def test_a_four_fold_effect_shows_as_four_fold():
     assert folds["4"] > 3 and abs(folds["6"]) < 2.5
 
 
-@pytest.mark.parametrize("scenario", NULLS)
-def test_with_nothing_planted_z_stays_near_zero(scenario, request):
-    if "real" in scenario:
-        request.getfixturevalue("recordings")
-    summaries = [summarise(NULLS[scenario](seed, 150)) for seed in range(12)]
+def test_null_runs_seldom_give_a_small_p(recordings):
+    """Each bound fails one time in a hundred or less if all is well. A rate of 15% fails three times in four."""
+    summaries = [
+        summarise(make(100 * n + seed, 200)) for n, make in enumerate(NULLS.values()) for seed in range(10)
+    ]
     for measure in ("stacc", "hex"):
-        z = np.array([summary[measure]["z"] for summary in summaries], float)
-        z = z[np.isfinite(z)]  # a short stretch of a real track can hold too little walking
-        assert len(z) >= 10 and abs(z.mean()) < 0.9 and 0.4 < z.std() < 1.6
-        assert sum((summary[measure]["p"] or 1) <= 0.05 for summary in summaries) <= 3
+        p, z = (np.array([summary[measure][name] for summary in summaries], float) for name in "pz")
+        # A missing p counts as an alarm, except on the real tracks, of which one has too few directions.
+        judged = np.isfinite(p) | (np.arange(len(p)) < len(p) - 10)
+        assert judged.sum() >= 75 and (~(p[judged] > 0.05)).sum() <= 9
+        assert abs(np.nanmean(z)) < 0.33 and 0.78 < np.nanstd(z) < 1.22
 
 
 def test_an_offset_that_comes_with_walking_is_no_map():

@@ -8,7 +8,8 @@ import numpy as np
 from thetamap.launch.settings import parse_launch, read_launch_file
 from thetamap.sim.learner import Learner
 from thetamap.stream.chunks import ClockOffset, Opened, Samples
-from thetamap.stream.feedback import FIELDS, Donor, Shaper
+from thetamap.stream.feedback import Donor, Shaper
+from thetamap.stream.field import Field
 from thetamap.stream.pipeline import Pipeline
 from thetamap.stream.stacc import StaccMap, StaccTest
 from thetamap.study.results import build_summary
@@ -19,16 +20,25 @@ from support.scenarios import NOTHING
 TRAINING = read_launch_file(Path("training")) | {
     "stacc": {"map": {"cell_m": 0.05}, "null": {"surrogates": 99}}
 }
+DRIVES = {
+    "map_now": {"drive": "map_now"},
+    "map_z": {"drive": "map_z", "half_life_s": 10, "low": -2, "high": 10},
+}
+# The same participant, as flags of `thetamap demo --learn`.
+LEARNER_FLAGS = "--map", 0.05, "--grid", 0, "--hex", 0, "--steps", 25, "--channels", 4, "--rate", 256
 
 
 def learner(seed):
-    return Learner(replace(NOTHING, seed=seed, map_share=0.1))
+    return Learner(
+        replace(NOTHING, seed=seed, map_share=0.05, steps_uv=25, speed_gain=0.5, blinks_per_minute=10)
+    )
 
 
-def close_the_loop(participant, settings, seconds, donor=None, step_s=2.0, kinds=(StaccTest, StaccMap)):
+def close_the_loop(participant, settings, seconds, donor=None, step_s=1.0):
     """Returns the summary, and the feedback that was sent, by field."""
     launch = parse_launch(settings)
-    pipeline, rows = Pipeline(launch.analysis, list(kinds)), []
+    drive = Field if launch.feedback.drive == "map_now" else StaccTest
+    pipeline, rows = Pipeline(launch.analysis, [drive, StaccMap]), []
     shaper = Shaper(launch.feedback, launch.tables["arm"], launch.tables["protocol"])
     for stream, info in enumerate(participant.truth.streams()[:2]):
         pipeline.push(Opened(stream, ROLES[stream], info))
@@ -39,20 +49,19 @@ def close_the_loop(participant, settings, seconds, donor=None, step_s=2.0, kinds
         feedback = shaper.push(pipeline.push(Samples(1, *motion)), donor)
         shaper.update(pipeline.measures[0].read())
         rows.append(np.column_stack((feedback.t, feedback.sent)))
-        if isinstance(participant, Learner) and feedback.sent[-1, 1]:
-            participant.see(feedback.sent[-1, 0])
+        participant.see(feedback.sent[-1, 0])
     results = pipeline.finish()
-    sent = dict(zip(("t", *FIELDS), np.vstack(rows).T, strict=True))
+    sent = dict(zip(("t", *launch.feedback.fields), np.vstack(rows).T, strict=True))
     return build_summary(pipeline.features.summary(), [], results), sent
 
 
-def true_and_yoked(seed):
-    """The same participant under its own feedback and under another's: each test block's strength, and the skill."""
-    _, shown = close_the_loop(learner(seed + 1000), TRAINING, 600)
-    donor = Donor(shown["t"], shown["level"], shown["block"].astype(int))
-    outcome = []
-    for arm in ({}, {"kind": "yoked", "recording": "donor"}):
-        participant = learner(seed)
-        summary, _ = close_the_loop(participant, TRAINING | {"arm": arm}, 780, donor)
-        outcome.append((summary["blocks"][1]["stacc"]["strength"], participant.skill))
-    return outcome
+def trained(seed, drive="map_now", donor=None):
+    """After ten minutes of feedback: the test block's map strength, the skill, and the level as a `Donor`."""
+    participant, arm = learner(seed), {"kind": "yoked", "recording": "donor"} if donor else {}
+    summary, sent = close_the_loop(
+        participant, TRAINING | {"feedback": DRIVES[drive], "arm": arm}, 780, donor
+    )
+    shown = Donor(
+        *(sent[name][sent["block"] == 1] for name in ("t", "level")), np.ones((sent["block"] == 1).sum(), int)
+    )
+    return summary["blocks"][1]["stacc"]["strength"], participant.skill, shown

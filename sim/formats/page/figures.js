@@ -15,9 +15,10 @@ function element(tag, className, text) {
 
 const SHADES = Array.from({ length: 65 }, (_, n) => {
   const at = n / 16, low = Math.min(Math.floor(at), 3);
-  return `rgb(${BLUE_TO_RED[low].map((part, i) => Math.round(part + (BLUE_TO_RED[low + 1][i] - part) * (at - low)))})`;
+  return BLUE_TO_RED[low].map((part, i) => Math.round(part + (BLUE_TO_RED[low + 1][i] - part) * (at - low)));
 });
-const diverging = (share) => SHADES[Math.round((Math.max(-1, Math.min(1, share)) + 1) * 32)];
+const shade = (share) => SHADES[Math.round((Math.max(-1, Math.min(1, share)) + 1) * 32)];
+const diverging = (share) => `rgb(${shade(share)})`;
 
 function extent(values, span) {
   let [low, high] = span || [Infinity, -Infinity];
@@ -124,14 +125,21 @@ class Pen {
 
 // Each returns false if it has nothing to show.
 const DRAW = {
-  heatmap(pen, { x, y, values, unit, xlabel, ylabel }) {
+  heatmap(pen, { x, y, values, unit, xlabel, ylabel, smooth, path }) {
     if (x.length < 2 || y.length < 2 || !values.flat().some(isNumber)) return false;
     const dx = (x[1] - x[0]) / 2, dy = (y[1] - y[0]) / 2, limit = colourLimit(values.flat());
     pen.axes([x[0] - dx, x.at(-1) + dx], [y[0] - dy, y.at(-1) + dy], { xlabel, ylabel, equal: true, right: 46 });
-    const width = pen.x(2 * dx) - pen.x(0) + 0.6, height = pen.y(0) - pen.y(2 * dy) + 0.6;
+    const image = new OffscreenCanvas(x.length, y.length), pixels = new ImageData(x.length, y.length);
     values.forEach((column, i) => column.forEach((value, j) => {
-      if (isNumber(value)) pen.box(pen.x(x[i] - dx), pen.y(y[j] + dy), width, height, diverging(value / limit));
+      if (isNumber(value)) pixels.data.set([...shade(value / limit), 255], 4 * ((y.length - 1 - j) * x.length + i));
     }));
+    image.getContext("2d").putImageData(pixels, 0, 0);
+    pen.c.imageSmoothingEnabled = Boolean(smooth);
+    pen.c.drawImage(image, pen.left, pen.top, pen.right - pen.left, pen.bottom - pen.top);
+    path?.[0].forEach((along, n) => {
+      const [left, top] = [pen.x(along), pen.y(path[1][n])];
+      if (left > pen.left && left < pen.right && top > pen.top && top < pen.bottom) pen.box(left - 0.4, top - 0.4, 0.8, 0.8, "#1f293360");
+    });
     pen.colourBar(limit, unit);
   },
 
