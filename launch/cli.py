@@ -179,8 +179,9 @@ def analyze(
     opened, launch = o.recording_and_launch(o.source(recording, eeg, motion, shared), config, flags)
     prepare_folder(out)
     with progress("Analysing") as advance:
-        outcome = analyze(opened, launch.analysis, advance, over_time=True, feedback=launch.feedback)
-    outcome.add_feedback(opened, unblind)
+        outcome = analyze(
+            opened, launch.analysis, advance, over_time=True, feedback=launch.feedback, unblind=unblind
+        )
     write_results(out, outcome)
     write_report(out, outcome, opened, launch.analysis, launch.resolved(), unblind)
     _say_notices(outcome.summary["notices"])

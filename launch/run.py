@@ -143,10 +143,10 @@ def _conclude(supervisor: Supervisor, launch: Launch, out: Path) -> dict[str, An
         outcome = Outcome(
             build_summary(features["summary"], features["notices"], results), results, features["origin"]
         )
+        outcome.add_feedback(session)
     else:  # the nodes did not all see what was recorded, and the recording is what counts
         say("Working out the results from the recording.")
         outcome = analyze(session, supervisor.spec.analysis)
-    outcome.add_feedback(session)
     try:
         write_results(out, outcome)
         write_report(out, outcome, session, launch.analysis, launch.resolved())

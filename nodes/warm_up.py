@@ -7,6 +7,7 @@ from ..stream.features import Features, SignalSettings
 from ..stream.frames import Frames, Stretch
 from ..stream.measure import Measure, Scope
 from ..stream.pipeline import Analysis
+from ..stream.step_fit import StepFit
 from ..stream.wavelets import SAMPLES_HZ, Probe, samples_of
 
 
@@ -32,6 +33,11 @@ def warm_up_features() -> None:
             features.push(Samples(0, t, random.normal(size=(128, 2)).astype(dtype)))
             features.push(Samples(1, t[::4], _path(t[::4], 1.0)))
             features.take_frames()
+    fit = StepFit(1)  # it predicts nothing until it has found an artefact
+    for regressors in random.normal(size=(6, 30, 2)):
+        fit.predict(regressors)
+        fit.collect(regressors, regressors[:, :1].T, np.full(30, 1 / 30))
+        fit.learn()
 
 
 def warm_up_measure(kind: type[Measure], analysis: Analysis) -> None:

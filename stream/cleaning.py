@@ -110,7 +110,9 @@ class Cleaner(Portable):
         return envelope - (real + 1j * imaginary)
 
     def lasting_noise(self) -> list[NoisyStretch]:
-        return [one for one in self.noisy if one.rejected or one.end - one.start >= WARNED_NOISY_S]
+        return [
+            one for one in self.noisy if one.rejected or one.end - one.start + TIME_SLACK >= WARNED_NOISY_S
+        ]
 
     def warnings(self, origin: float) -> list[str]:
         if not (found := self.lasting_noise()):

@@ -14,7 +14,7 @@ FEWEST_S = 20.0
 CLEAR_PEAK = (
     5.0  # times the median over all lags, which chance reaches in about one run in a hundred thousand
 )
-CLEANED_S = (-0.12, 0.25)  # the lags at which step cleaning works well
+CLEANED_S = (-0.2, 0.27)  # the lags at which step cleaning works well
 BETTER = 1.1
 
 

@@ -80,7 +80,8 @@ class Scale(Portable):
         self.level = kept * self.level + (1 - kept) * self._clip(value)
 
     def _clip(self, value: float) -> float:
-        return min(max((value - self._settings.low) / (self._settings.top - self._settings.low), 0.0), 1.0)
+        bottom, top = self._settings.bottom, self._settings.top
+        return min(max((value - bottom) / (top - bottom), 0.0), 1.0)
 
 
 class Shaper(Portable):

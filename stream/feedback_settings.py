@@ -25,7 +25,7 @@ class FeedbackSettings(Portable):
     drive: str = "map_now"
     baseline: bool = False
     baseline_s: float = 30.0
-    low: float = -2.0
+    low: float | None = None
     high: float | None = None
     smoothing_s: float = 1.0
     half_life_s: float = 0.0
@@ -36,7 +36,7 @@ class FeedbackSettings(Portable):
     rewards_per_minute: float = 0.0  # with a target, `reward_level` is only where the threshold starts
 
     def __post_init__(self) -> None:
-        require(self.low != self.top, "low and high must differ")
+        require(self.bottom != self.top, "low and high must differ")
         times = self.smoothing_s, self.half_life_s, self.reward_hold_s, self.reward_every_s
         require(min(times) >= 0, "times cannot be negative")
         require(not 0 < self.half_life_s < 10, "half_life_s must be 0 (never forget), or 10 or more")
@@ -52,10 +52,17 @@ class FeedbackSettings(Portable):
         )
 
     @property
+    def bottom(self) -> float:
+        return self._usual_span[0] if self.low is None else self.low
+
+    @property
     def top(self) -> float:
-        if self.high is not None:
-            return self.high
-        return 2.0 if self.baseline else 4.0 if self.drive == "map_now" else 6.0
+        return self._usual_span[1] if self.high is None else self.high
+
+    @property
+    def _usual_span(self) -> tuple[float, float]:
+        """Without a baseline, no effect gives a level of 0.25 whichever z score drives it."""
+        return (-2.0, 2.0) if self.baseline else (-1.25, 3.75) if self.drive == "map_now" else (-2.0, 6.0)
 
     @property
     def fields(self) -> tuple[str, ...]:

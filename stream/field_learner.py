@@ -65,7 +65,7 @@ class FieldLearner(Portable):
             for part in map(slice, edges, edges[1:]):
                 if seconds[part.start] != self._second or np.isnan(self._centre[0]):
                     self._second = float(seconds[part.start])
-                    self._learn(self._start + self._second - LAG_S)
+                    self._learn(self._start + self._second - LAG_S - TIME_SLACK)
                     self._renew(rows[2:4, part.start], predict)
                 self._open.append(rows[:, part])
                 if self._template:
@@ -96,7 +96,7 @@ class FieldLearner(Portable):
         has_left = not np.abs(place - self._centre).max() < 0.75 * REACH_M
         self._centre = place.copy() if has_left else self._centre
         seconds = self.sums.seconds
-        has_grown = seconds - self._template_s >= min(max(GROWTH * seconds, 1.0), LONGEST_WAIT_S)
-        if predict and seconds >= FIRST_FIELD_S and (has_grown or has_left):
+        has_grown = seconds - self._template_s + TIME_SLACK >= min(max(GROWTH * seconds, 1.0), LONGEST_WAIT_S)
+        if predict and seconds + TIME_SLACK >= FIRST_FIELD_S and (has_grown or has_left):
             spectrum = self.spectrum()
             self._template, self._template_s = spectrum.template() if spectrum else None, seconds

@@ -1,12 +1,13 @@
 """Six-fold modulation of theta power by heading, tracked from regression sums as the data arrive."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import scipy
 
 from .betting import BettingTest
+from .chunks import TIME_SLACK
 from .errors import require
 from .figures import Figure, Plot
 from .frames import Frames
@@ -23,6 +24,7 @@ FIRST_FIT_S = 10.0  # of walking, before the nuisance terms are trusted enough t
 FEWEST_SEGMENTS = 6
 RIDGE_S = 6.0
 HALF_WEIGHT_S = 60.0
+LONGEST_UNIT_S = 20.0
 SECTORS = 36
 FEWEST_SECTOR_S = 0.5
 
@@ -69,8 +71,10 @@ class Scores(Portable):
         self._segments = 0
         self._time = np.nan
 
-    def add(self, grams: np.ndarray, samples: float, time: float, headings: np.ndarray) -> None:
-        if self._half_life_s and self._segments:
+    def add(self, grams: np.ndarray, samples: float, time: float, headings: np.ndarray, joins: bool) -> None:
+        """A segment that `joins` the one before counts as part of it."""
+        self._segments -= joins
+        if self._half_life_s and self._time < time:
             kept = 0.5 ** ((time - self._time) / self._half_life_s)
             self._totals, self._grams, self._samples = (
                 self._totals * kept,
@@ -139,8 +143,8 @@ class Hexadirectional(Measure):
     )
 
     def __init__(self, settings: HexSettings, scope: Scope, tables: dict[str, Any]) -> None:
-        self._probe = settings.probe
-        self._segments = Segments(6)
+        self._probe, self._recorded = self.probes(settings, tables)
+        self._segments = Segments(7)
         self._earlier = np.zeros((len(_FOLD_OF),) * 2)
         self._earlier_s = 0.0
         self._by_heading = np.zeros((2, SECTORS))  # seconds, and their log power
@@ -149,21 +153,23 @@ class Hexadirectional(Measure):
         self._recent = Scores(settings.null, scope.half_life_s) if scope.half_life_s else None
         looks = ALPHA * LOOKS_SHARE[settings.found_by]
         self._watch, self._betting = Watch(settings.null, scope.seconds, looks), BettingTest(ALPHA - looks)
-        self._found_after_s = np.nan
+        self._found_after_s = self._unit_start = np.nan
+        self._unit_direction = self._total_before_unit = 0j
 
     @classmethod
     def probes(cls, settings: HexSettings, tables: dict[str, Any]) -> list[Probe]:
-        return [settings.probe]
+        return [settings.probe, replace(settings.probe, steps="kept")]
 
     def push(self, frames: Frames) -> None:
         power = frames[self._probe]
         used = frames.walking & (power > 0)
-        columns = (frames.t, frames.dt, frames.speed, frames.heading, power, frames.weight)
+        cleaned = frames[self._recorded] != power
+        columns = (frames.t, frames.dt, frames.speed, frames.heading, power, frames.weight, cleaned)
         for segment in self._segments.push(np.array([column[used] for column in columns]), frames.t[-1]):
             self._add(*segment)
 
     def flush(self) -> None:
-        for segment in self._segments.push(np.empty((6, 0)), np.inf):
+        for segment in self._segments.push(np.empty((7, 0)), np.inf):
             self._add(*segment)
 
     def read(self) -> dict[str, float]:
@@ -224,6 +230,7 @@ class Hexadirectional(Measure):
         heading: np.ndarray,
         power: np.ndarray,
         weights: np.ndarray,
+        cleaned: np.ndarray,
     ) -> None:
         waves = [wave(fold * heading) for fold in _HARMONICS for wave in (np.cos, np.sin)]
         regressors = np.array([np.ones(len(t)), speed, *waves, np.log(power)])
@@ -240,9 +247,10 @@ class Hexadirectional(Measure):
             # Early scores share the errors of a young fit; at full weight they gave 8% false alarms.
             weight = self._earlier_s / (self._earlier_s + HALF_WEIGHT_S)
             grams, directions = weight * self._without_nuisance(gram), heading_waves(heading)
+            joins = self._joins_unit(float(t[-1]), complex(*directions[:2].sum(axis=1)), bool(cleaned.any()))
             self._bet(complex(*grams[_SIX, :2, 2]) / np.sqrt(len(t)))
             for scores in filter(None, (self._whole, self._recent)):
-                scores.add(grams, weight * trust * len(t), float(t[-1]), directions @ directions.T)
+                scores.add(grams, weight * trust * len(t), float(t[-1]), directions @ directions.T, joins)
             if self._watch.is_due(t[-1] - self._start):
                 self._watch.look(self._whole.series(), t[-1] - self._start)
             if self._watch.found or (self._betting.has_won and self._whole.series() is not None):
@@ -250,9 +258,21 @@ class Hexadirectional(Measure):
         self._earlier += gram
         self._earlier_s += trust * float(dt.sum())
 
+    def _joins_unit(self, time: float, direction: complex, cleaned: bool) -> bool:
+        """Whether a segment goes on along the six-fold direction of those just before it, as on a way back.
+
+        What cleaning leaves of the steps changes slowly, so such segments are not independent, and flip as one.
+        """
+        is_alike = (direction * self._unit_direction.conjugate()).real > 0
+        joins = cleaned and is_alike and time - self._unit_start <= LONGEST_UNIT_S + TIME_SLACK
+        if not joins:
+            self._unit_start, self._unit_direction, self._total_before_unit = time, 0j, self._whole.total
+        self._unit_direction += direction
+        return joins
+
     def _bet(self, score: complex) -> None:
         """On the orientation of the earlier segments. The part of the score across it shows the noise."""
-        if earlier := self._whole.total:
+        if earlier := self._total_before_unit:
             turned = score * earlier.conjugate() / abs(earlier)
             self._betting.bet(turned.real, turned.imag)
 

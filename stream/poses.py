@@ -35,7 +35,7 @@ def _with_added_rows(t: np.ndarray, xyz: np.ndarray, state: np.ndarray) -> np.nd
     before = state[0]
     for i in range(len(t)):
         step, before = t[i] - before, t[i]
-        if step <= REVISED_S:
+        if step <= REVISED_S + TIME_SLACK:
             state[4] += 0.2 * (step - state[4])
             if min(step, state[4]) > 1 / SLOW_HZ:
                 added[i] = int(step * ADDED_HZ + 0.37) - 1
@@ -75,7 +75,7 @@ def _mark_rows(
         longest = REVISED_S if is_new else min(max(FROZEN_S, 2.5 * interval), REVISED_S)
         if held < 2 and not (is_new and not held) and t[i] - moved_at >= longest - TIME_SLACK:
             # A joystick stops dead too. Its head does not bob, and it moves on from where it stopped.
-            no_bob = has_height and not bobbed_at > moved_at - 0.5
+            no_bob = has_height and not bobbed_at > moved_at - 0.5 - TIME_SLACK
             held = 3.0 if may_freeze and was_fast and stops + no_bob <= 0 and not is_new else 2.0
             since = max(since, np.searchsorted(t[:i], t[i] - REVISED_S - TIME_SLACK))
             repeat[since:i] = 0.0
@@ -100,7 +100,7 @@ def _mark_rows(
         # A walk in the wrong unit jumps on in one direction; a tracker that flickers jumps to and fro.
         jumps = jumps + 1 if jumped and dx * last_dx + dy * last_dy > 0 else max(jumps - 2, 0.0)
         most_jumps = max(most_jumps, jumps)
-        if t[i] - moved_at <= REVISED_S:
+        if t[i] - moved_at <= REVISED_S + TIME_SLACK:
             interval += (0.05 if interval else 1.0) * (t[i] - moved_at - interval)
             poses, poses_s = poses + was_fast, poses_s + was_fast * (t[i] - moved_at)
         run[i] = runs

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .chunks import TIME_SLACK
 from .jit import kernel
 from .state import Portable
 
@@ -48,7 +49,7 @@ class StepFit(Portable):
     @property
     def trust(self) -> float:
         """The weight that the first target deserves now. A young fit leaves much of the artefact in."""
-        if self.gains[0] or self.seconds < UNDECIDED_S:
+        if self.gains[0] or self.seconds < UNDECIDED_S - TIME_SLACK:
             return self.seconds**2 / (self.seconds**2 + YOUNG_S**2)
         return 1.0
 
@@ -80,7 +81,10 @@ class StepFit(Portable):
         self._products = kept * self._products + weight * (np.where(known, y, predicted).T @ x)
         self._gram_s = kept * self._gram_s + weight * seconds
         self.seconds += seconds
-        if self.seconds - self._fitted_s >= min(0.05 * self.seconds, LONGEST_REFIT_S) and self._gram_s:
+        if (
+            self.seconds - self._fitted_s + TIME_SLACK >= min(0.05 * self.seconds, LONGEST_REFIT_S)
+            and self._gram_s
+        ):
             ridge = np.diag(self._gram.diagonal() * RIDGE_S / self._gram_s + 1e-6)
             self._coefficients = np.linalg.solve(self._gram + ridge, self._products.T).T.copy()
             self._fitted_s = self.seconds

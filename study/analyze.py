@@ -22,6 +22,7 @@ def analyze(
     kinds: list[type[Measure]] | None = None,
     over_time: bool = False,
     feedback: FeedbackSettings | None = None,
+    unblind: bool = False,
 ) -> Outcome:
     """`progress` gets the share done.
 
@@ -60,4 +61,6 @@ def analyze(
         measuring.result()
     results = [measure.finish() for measure in pipeline.measures]
     summary = build_summary(features.summary(), recording.notices + features.notices(), results)
-    return Outcome(summary, results, features.origin, *(history.finish() if history else ({}, None)))
+    outcome = Outcome(summary, results, features.origin, *(history.finish() if history else ({}, None)))
+    outcome.add_feedback(recording, unblind)
+    return outcome

@@ -122,7 +122,7 @@ def _features(settings: dict[str, Any], summary: dict[str, Any]) -> str:
 
 def _schedule(settings: dict[str, Any], summary: dict[str, Any]) -> str:
     feedback, arm = settings["feedback"], settings.get("arm")
-    high, valid = FeedbackSettings(**feedback).top, summary.get("feedback", {}).get("valid_share") or 0.0
+    span, valid = FeedbackSettings(**feedback), summary.get("feedback", {}).get("valid_share") or 0.0
     rate = feedback.get("rewards_per_minute")
     adapted = (
         f"That threshold was then adapted every 15 s, to give {rate:g} rewards a minute. " if rate else ""
@@ -135,7 +135,7 @@ def _schedule(settings: dict[str, Any], summary: dict[str, Any]) -> str:
     )
     return (
         f"Feedback was valid for {valid:.0%} of the time in which it was due. While it was, "
-        f"{feedback['drive']} from {feedback['low']:g} to {high:g}{unit} was mapped linearly to "
+        f"{feedback['drive']} from {span.bottom:g} to {span.top:g}{unit} was mapped linearly to "
         f"a level from 0 to 1, smoothed with a time constant of {feedback['smoothing_s']:g} s, and otherwise "
         f"the level was held.{memory} A reward was counted when the level stayed at or above "
         f"{feedback['reward_level']:g} for "

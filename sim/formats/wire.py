@@ -39,6 +39,8 @@ def _plain(value: Any) -> Any:
         return {_KIND: type(value).__name__, **vars(value)}
     if isinstance(value, tuple):
         return {_KIND: "tuple", "v": list(value)}
+    if isinstance(value, complex):
+        return {_KIND: "complex", "v": [float(value.real), float(value.imag)]}
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, dict):
@@ -58,6 +60,8 @@ def _rebuilt(items: dict[Any, Any]) -> Any:
         return np.ndarray(shape, dtype, content).copy()
     if kind == "tuple":
         return tuple(items["v"])
+    if kind == "complex":
+        return complex(*items["v"])
     if kind == "text":
         return np.array(items["v"], dtype=object)
     instance: Any = object.__new__(PORTABLE[kind])

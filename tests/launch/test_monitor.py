@@ -43,7 +43,7 @@ def test_the_monitor_follows_a_run_and_controls_it(lab, open_page):
     sources.wait_for_readers()
     sources.flow()
     card(page, "STAcc map", drawn=False).wait_for()
-    scene.get_by_text("level 0.33").wait_for()
+    scene.get_by_text("level 0.25").wait_for()
     dim = ink(scene.locator("canvas"))
 
     sources.halt()

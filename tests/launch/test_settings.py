@@ -81,7 +81,7 @@ def test_a_sealed_arm_is_always_blind_and_finds_files_from_its_own_folder(tmp_pa
 def test_the_manual_lists_every_setting_at_its_default():
     page = (DOCS / "settings.md").read_text(encoding="utf-8")
     listed = tomllib.loads("\n".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
-    listed["feedback"]["high"] = None
+    listed["feedback"] |= {"low": None, "high": None}
     defaults = json.loads(json.dumps(parse_launch({}).resolved()))
     del defaults["eeg"]["filters"]  # filled in from filters_file
     assert listed == defaults

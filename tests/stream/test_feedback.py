@@ -146,7 +146,15 @@ def test_blocks_advance_by_time_marker_or_command():
 
 def test_a_baseline_that_the_blocks_did_not_give_is_learnt_in_the_feedback_block():
     blocks = (Block("baseline", seconds=10), Block("feedback"))
-    sent, _ = shape(lambda s: np.nan if s < 12 else s % 3, 40, blocks=blocks, baseline=True, baseline_s=20)
+    sent, _ = shape(
+        lambda s: 0,
+        40,
+        blocks=blocks,
+        reason=lambda t: Reason.ARTEFACT * (t < 12),
+        drive="theta_power",
+        baseline=True,
+        baseline_s=20,
+    )
     assert sent["valid"][at([11, 31, 33, 39])].tolist() == [0, 0, 1, 1]
 
 
@@ -156,7 +164,9 @@ def test_an_adaptive_threshold_holds_the_reward_rate_as_the_level_rises(target):
         np.convolve(np.random.default_rng(0).normal(size=902), np.ones(3) / np.sqrt(3), "valid")
         + np.arange(900) / 300
     )
-    adaptive, fixed = (shape(z.__getitem__, 900, rewards_per_minute=rate)[0] for rate in (target, 0))
+    adaptive, fixed = (
+        shape(z.__getitem__, 900, power=np.sqrt, rewards_per_minute=rate)[0] for rate in (target, 0)
+    )
     rates = np.diff(adaptive["reward"][at([0, 300, 600, 899])]) / 5
     assert rates == pytest.approx([target] * 3, abs=1) and fixed["reward"][at(300)] < 3
     assert adaptive["reward_level"][-1] > adaptive["reward_level"][at(100)] + 0.15
