@@ -15,7 +15,7 @@ from .headings import FEW_HEADINGS, LEAST_VARIETY, heading_variety, heading_wave
 from .measure import Measure, Scope
 from .segments import Segments
 from .state import Portable
-from .surrogates import ALPHA, LOOKS_SHARE, FoundBy, NullSettings, Watch, rank_p, signs, standard_score
+from .surrogates import ALPHA, FoundBy, NullSettings, Watch, rank_p, signs, standard_score
 from .wavelets import Probe
 
 FOLDS = (4, 5, 6, 7, 8)
@@ -151,7 +151,7 @@ class Hexadirectional(Measure):
         self._start = np.nan
         self._whole = Scores(settings.null)
         self._recent = Scores(settings.null, scope.half_life_s) if scope.half_life_s else None
-        looks = ALPHA * LOOKS_SHARE[settings.found_by]
+        looks = ALPHA if settings.found_by == "looks" else 0.0
         self._watch, self._betting = Watch(settings.null, scope.seconds, looks), BettingTest(ALPHA - looks)
         self._found_after_s = self._unit_start = np.nan
         self._unit_direction = self._total_before_unit = 0j

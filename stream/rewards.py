@@ -10,7 +10,7 @@ from .state import Portable
 CANDIDATES = np.arange(5, 100) / 100
 TRIAL_S, ADAPT_S = 0.1, 15.0  # all times here count valid feedback only
 RATE_MEMORY_S = 120.0
-MOST_OWED = 3.0
+REPAY_S = 60.0  # rewards that were too many or too few are made up for within about this time
 
 
 class AdaptiveThreshold(Portable):
@@ -27,7 +27,8 @@ class AdaptiveThreshold(Portable):
     ) -> float | None:
         """Returns the new threshold when one is due."""
         target = settings.rewards_per_minute / 60
-        self._owed = min(max(self._owed + target * dt - rewarded, -MOST_OWED), MOST_OWED)
+        most = max(target * REPAY_S, 1.0)
+        self._owed = min(max(self._owed + target * dt - rewarded, -most), most)
         self._lowest, self._since_trial_s = min(self._lowest, level), self._since_trial_s + dt
         if self._since_trial_s < TRIAL_S:
             return None
@@ -44,7 +45,7 @@ class AdaptiveThreshold(Portable):
         if self._since_change_s < ADAPT_S:
             return None
         self._since_change_s = 0.0
-        miss = np.abs(self._counts / self._counted_s - target - self._owed / RATE_MEMORY_S)
+        miss = np.abs(self._counts / self._counted_s - target - self._owed / REPAY_S)
         return float(np.median(CANDIDATES[miss <= miss.min() + 1e-9]).round(2))
 
 

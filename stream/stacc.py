@@ -14,7 +14,7 @@ from .frames import Frames
 from .map_null import MapNull
 from .measure import Measure, Scope
 from .state import Portable
-from .surrogates import ALPHA, LOOKS_SHARE, FoundBy, NullSettings, rank_p, standard_score
+from .surrogates import ALPHA, FoundBy, NullSettings, rank_p, standard_score
 from .wavelets import Probe
 
 __all__ = ["DisplacementMap", "MapGeometry", "displacement_map"]
@@ -157,7 +157,7 @@ class StaccTest(_OnCoefficient):
 
     def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
         super().__init__(settings, scope, tables)
-        looks = ALPHA * LOOKS_SHARE[settings.found_by]
+        looks = ALPHA if settings.found_by == "looks" else 0.0
         self.null = MapNull(settings.map, settings.null, scope.seconds, scope.half_life_s, looks)
         self._field_probe, self._betting = settings.field_probe, FieldTest(ALPHA - looks)
 

@@ -8,9 +8,7 @@ from .state import Portable
 
 RIDGE_S = 1.0  # the penalty, as seconds of data without any artefact
 MEMORY_S = 600.0  # of walking: a cap settles and slips
-CHANCE_S = (
-    1.0  # over n seconds, a prediction seldom explains more than CHANCE_S / n of the variance by chance
-)
+CHANCE_S = 1.0  # over n seconds, chance seldom explains more than CHANCE_S / n of the variance
 YOUNG_S, UNDECIDED_S = 10.0, 3.0
 LONGEST_REFIT_S = 5.0
 
@@ -42,6 +40,7 @@ class StepFit(Portable):
         self._products = np.zeros((targets, 0))
         self._coefficients = np.zeros((targets, 0))
         self._gram_s = 0.0
+        self._sums, self._frames, self._means = np.zeros(0), 0.0, np.zeros(targets)
         self._record = np.zeros((3, targets))  # sums of prediction × value, prediction² and value²
         self._record_s = np.zeros(2)  # the sums of its seconds' weights, and of their squares
         self._waiting: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
@@ -54,10 +53,10 @@ class StepFit(Portable):
         return 1.0
 
     def predict(self, regressors: np.ndarray) -> np.ndarray:
-        """`[target, frame]`."""
+        """`[target, frame]`. It is centred: an offset that came and went with the gain would pass for a map."""
         if not self.gains.any():
             return np.zeros((len(self.gains), len(regressors)))
-        return _predict(regressors, self._coefficients) * self.gains[:, None]
+        return (_predict(regressors, self._coefficients) - self._means[:, None]) * self.gains[:, None]
 
     def collect(self, regressors: np.ndarray, values: np.ndarray, dt: np.ndarray) -> None:
         """Frames to learn from, at the next `learn`. `values[target, frame]` may hold NaN."""
@@ -70,16 +69,18 @@ class StepFit(Portable):
         x, y, dt = (np.concatenate(part) for part in zip(*self._waiting, strict=True))
         self._waiting, seconds = [], float(dt.sum())
         if not len(self._gram):
-            self._gram = np.zeros((x.shape[1],) * 2)
+            self._gram, self._sums = np.zeros((x.shape[1],) * 2), np.zeros(x.shape[1])
             self._products, self._coefficients = np.zeros((2, len(self.gains), x.shape[1]))
         predicted, known = x @ self._coefficients.T, np.isfinite(y)
         if self._fitted_s:
-            self._judge(predicted * known, np.where(known, y, 0.0), seconds, weight)
+            self._judge((predicted - self._means) * known, np.where(known, y, 0.0), seconds, weight)
         # All targets share one Gram matrix. A missing value is taken as predicted, and so teaches nothing.
         kept = np.exp(-seconds / MEMORY_S)
         self._gram = kept * self._gram + weight * (x.T @ x)
         self._products = kept * self._products + weight * (np.where(known, y, predicted).T @ x)
         self._gram_s = kept * self._gram_s + weight * seconds
+        self._sums = kept * self._sums + weight * x.sum(axis=0)
+        self._frames = kept * self._frames + weight * len(x)
         self.seconds += seconds
         if (
             self.seconds - self._fitted_s + TIME_SLACK >= min(0.05 * self.seconds, LONGEST_REFIT_S)
@@ -87,6 +88,7 @@ class StepFit(Portable):
         ):
             ridge = np.diag(self._gram.diagonal() * RIDGE_S / self._gram_s + 1e-6)
             self._coefficients = np.linalg.solve(self._gram + ridge, self._products.T).T.copy()
+            self._means = self._coefficients @ self._sums / self._frames
             self._fitted_s = self.seconds
 
     def _judge(self, predicted: np.ndarray, values: np.ndarray, seconds: float, weight: float) -> None:

@@ -10,9 +10,8 @@ from .state import Portable
 
 OPEN_ENDED_WATCH_S = 1200.0
 ALPHA = 0.05
-# Which sequential tests announce "found", and the share of ALPHA that the ten looks then get.
-FoundBy = Literal["betting", "looks", "both"]
-LOOKS_SHARE = {"betting": 0.0, "looks": 1.0, "both": 0.5}
+# Which sequential test announces "found". The ten looks remain so that stored runs give the same results.
+FoundBy = Literal["betting", "looks"]
 
 
 @dataclass(frozen=True)

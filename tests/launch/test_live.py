@@ -83,6 +83,18 @@ def test_real_recordings_give_the_same_numbers_replayed_and_analysed(lab, record
     assert measures(live) == pytest.approx(measures(offline), rel=1e-3, abs=0.01)
 
 
+@pytest.mark.parametrize("track", ["position.csv", "position-as-logged.csv"])
+def test_a_real_walker_is_cleaned_alike_replayed_and_analysed(lab, recordings, track):
+    folder = recordings / "muse-vr-walking"
+    source = ("--eeg", folder / "eeg_raw.fif", "--motion", folder / track)
+    flags = ("--channel", "TP10", "--up-axis", "y", "--handedness", "left")
+    offline, (_, live) = lab.analyze(*source, *flags), replayed(lab, *source, speed=20, flags=flags)
+    assert live["steps"]["share"] == pytest.approx(offline["steps"]["share"], abs=0.01)
+    assert live["steps"]["share"] > 0.25 and live["warnings"] == offline["warnings"]
+    assert measures(live)[:3] == pytest.approx(measures(offline)[:3], rel=1e-3, abs=0.01)
+    assert live["hex"]["p"] is offline["hex"]["p"] is None  # the walk is along one line
+
+
 def test_every_output_carries_every_motion_frame_at_full_load(lab):
     thetamap("simulate", "--out", lab.folder / "full.xdf", "--duration", 10)
     run = lab.run()

@@ -9,6 +9,7 @@ from thetamap.sim.participant import Participant, Truth, synthetic_recording
 from thetamap.stream.controls import Controls, ControlSettings
 from thetamap.stream.displacement import MapGeometry
 from thetamap.stream.features import SignalSettings
+from thetamap.stream.headings import FEW_HEADINGS
 from thetamap.stream.hex_published import PublishedHex
 from thetamap.stream.hexadirectional import HexSettings
 from thetamap.stream.map_null import SMOOTHING, MapNull, Products
@@ -75,8 +76,8 @@ def test_null_runs_seldom_give_a_small_p(recordings):
     ]
     for measure in ("stacc", "hex"):
         p, z = (np.array([summary[measure][name] for summary in summaries], float) for name in "pz")
-        # A missing p counts as an alarm, except on the real tracks, of which one has too few directions.
-        judged = np.isfinite(p) | (np.arange(len(p)) < len(p) - 10)
+        # A missing p counts as an alarm, unless the test was refused with a notice.
+        judged = np.array([measure != "hex" or FEW_HEADINGS not in one["notices"] for one in summaries])
         assert judged.sum() >= 75 and (~(p[judged] > 0.05)).sum() <= 9
         assert abs(np.nanmean(z)) < 0.33 and 0.78 < np.nanstd(z) < 1.22
 

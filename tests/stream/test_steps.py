@@ -53,7 +53,8 @@ def test_the_fit_equals_a_plain_ridge_regression_on_earlier_seconds():
     penalty = np.diag(np.sqrt((past**2).sum(axis=0) * RIDGE_S / (weights.sum() / 50)))
     expected = np.linalg.lstsq(np.vstack((past, penalty)), np.r_[values, np.zeros(4)])[0]
     assert 0.95 < fit.gains[0] <= 1.1
-    np.testing.assert_allclose(fit.predict(x[11])[0], fit.gains[0] * x[11] @ expected, rtol=1e-5)
+    centred = x[11] - np.average(x[:11].reshape(-1, 4), 0, weights)
+    np.testing.assert_allclose(fit.predict(x[11])[0], fit.gains[0] * centred @ expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -190,3 +191,13 @@ def test_a_slow_track_warns_only_where_steps_shake_the_eeg():
     )
     assert not still["warnings"] and any("interpolated" in notice for notice in still["notices"])
     assert any("too few positions" in warning and "steps" in warning for warning in shaken["warnings"])
+
+
+def test_the_prediction_holds_no_offset():
+    random, fit = np.random.default_rng(0), StepFit(1)
+    for _ in range(60):
+        regressors = random.normal(size=(50, 1)) ** 2
+        fit.collect(regressors, 3 * regressors.T + random.normal(size=(1, 50)), np.full(50, 0.02))
+        fit.learn()
+    regressors = random.normal(size=(50000, 1)) ** 2
+    np.testing.assert_allclose(fit.predict(regressors)[0], 3 * (regressors[:, 0] - 1), rtol=0.05, atol=0.3)

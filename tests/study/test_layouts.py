@@ -54,7 +54,11 @@ def expected(eeg_file):
     path = eeg_file.with_name("plain.csv")
     path.write_text(text("time,x,y,z\n", T, X, Y, Z))
     strength, orientation = result(Source(None, str(eeg_file), str(path)))
-    assert off_by(orientation, 12) < 3  # and so not the mirror image, 48
+    # A minute of walking gives the orientation only to some degrees, but shows that it is not the mirror image.
+    assert (
+        off_by(orientation, result(RECORDING)[1]) < 0.1
+        and off_by(orientation, 12) < off_by(orientation, 48) / 2
+    )
     return pytest.approx((strength, orientation), rel=1e-4)
 
 
