@@ -1,6 +1,6 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
-SOURCE := stream sim nodes study launch
+SOURCE := stream formats reports sim nodes study launch
 
 .PHONY: demo test lint bench validate
 
@@ -10,13 +10,14 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest $(ARGS)
 
-# mypy finds the folders under their installed name through a link.
+# mypy finds the folders under their installed name through links.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	links=$$(mktemp -d) && ln -s "$(CURDIR)" "$$links/thetamap" && cd "$$links" && \
+	links=$$(mktemp -d) && cd "$$links" && mkdir thetamap && \
+		ln -s "$(CURDIR)"/api/*.py $(SOURCE:%="$(CURDIR)/%") thetamap && \
 		MYPYPATH="$$links" "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
-		--cache-dir "$(CURDIR)/.mypy_cache" $(SOURCE:%=-p thetamap.%); status=$$?; rm -r "$$links"; exit $$status
+		--cache-dir "$(CURDIR)/.mypy_cache" -p thetamap; status=$$?; rm -r "$$links"; exit $$status
 
 bench: .venv/installed-dev
 	$(BIN)/python tests/bench $(ARGS)

@@ -1,1 +1,1 @@
-"""The command line, launch files and the supervisor."""
+"""The command line and launch files. Read `cli.py` first, then `settings.py`."""

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..stream.errors import require
+from ..stream.core.errors import require
 from . import options as o
 
 if TYPE_CHECKING:
-    from ..sim.formats.inputs import Source
-    from ..sim.formats.recording import Recording
+    from ..formats.inputs import Source
+    from ..formats.recording import Recording
     from .settings import Launch
 
 Input = Annotated[
@@ -43,8 +43,8 @@ def calibrate(
 ) -> None:
     """Fit spatial filters on a recording, and suggest its parietal and ocular components."""
     from ..sim.head import own_head, standard_head
-    from ..study import calibrate as fitting
-    from ..study import calibrate_page as page
+    from ..study.calibration import calibrate as fitting
+    from ..study.calibration import page
     from .view import say
 
     page.check_folder(out)
@@ -65,7 +65,7 @@ def calibrate(
 
 def _open(source: "Source", config: Path | None, flags: dict[str, Any]) -> tuple["Recording", "Launch"]:
     """As for `analyze`, except that no motion is needed."""
-    from ..sim.formats.eeg_file import read_eeg_file
+    from ..formats.eeg.read import read_eeg_file
     from .settings import load_launch
 
     require(source.path or source.eeg, "Name a recording: an EEG or XDF file, or a BIDS folder.")

@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from ..stream.errors import InputError, RunFailed, require
+from ..stream.core.errors import InputError, RunFailed, require
 from . import options as o
 from .calibrate import calibrate
 from .study import study
@@ -44,7 +44,7 @@ def demo(
     grid: o.Grid = 1.0,
 ) -> None:
     """Run the whole loop on a synthetic participant. LSL stays on this computer."""
-    from .demo import Demo, demo_launch, run_demo
+    from .live.demo import Demo, demo_launch, run_demo
 
     require(duration >= 0, "--duration cannot be negative.")
     require(0 < speed <= 100, "--speed must be above 0 and at most 100.")
@@ -66,8 +66,8 @@ def run(
     **shared: Any,
 ) -> None:
     """Run the live loop, until Ctrl-C."""
-    from ..sim.formats.session import open_session
-    from .run import run
+    from ..formats.xdf.session import open_session
+    from .live.run import run
     from .settings import load_launch
 
     flags = o.signal_flags(shared) | {"eeg.stream": eeg, "motion.stream": motion}
@@ -169,9 +169,9 @@ def analyze(
     **shared: Any,
 ) -> None:
     """Work out the measures of a recording. A run's session.xdf brings its own settings."""
+    from ..reports.report import write_report
+    from ..reports.summary import check_folder, prepare_folder, write_results
     from ..study.analyze import analyze
-    from ..study.report import write_report
-    from ..study.results import check_folder, prepare_folder, write_results
     from .view import progress
 
     check_folder(out)
@@ -234,7 +234,7 @@ def export(
     **shared: Any,
 ) -> None:
     """Write a recording's EEG, motion and markers as BIDS."""
-    from ..sim.formats.bids_export import write_bids
+    from ..formats.bids.export import write_bids
     from ..study.export import for_export
     from .view import say
 
@@ -279,7 +279,7 @@ def power(
 @app.command()
 def send(folder: o.RunFolder, command: o.Command) -> None:
     """Tell a run: next, pause, resume, stop, or note TEXT."""
-    from .remote import send_command
+    from .live.remote import send_command
 
     send_command(folder, " ".join(command))
 
@@ -287,7 +287,7 @@ def send(folder: o.RunFolder, command: o.Command) -> None:
 @app.command()
 def key(file: o.KeyFile) -> None:
     """Make a key for a run that spans several computers."""
-    from .remote import write_key
+    from .live.remote import write_key
 
     write_key(file)
 
@@ -295,8 +295,8 @@ def key(file: o.KeyFile) -> None:
 @app.command()
 def host(file: o.HostLaunchFile, address: o.HostAddress) -> None:
     """Run the nodes that a launch file puts on this computer."""
-    from ..stream.errors import listing
-    from .remote import serve_host
+    from ..stream.core.errors import listing
+    from .live.remote import serve_host
     from .settings import load_launch
     from .view import say
 

@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
+from ..formats.recording import Recording, Track
 from ..nodes.sources import Directory, Source
-from ..sim.formats.recording import Recording, Track
-from ..stream.chunks import ClockOffset, Event, Opened, Samples
-from ..stream.selection import is_markers
+from ..stream.core.chunks import ClockOffset, Event, Opened, Samples
+from ..stream.signals.selection import is_markers
 
 DISCOVERY_S = 1.5
 

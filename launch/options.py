@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from ..sim.formats.inputs import Source
-    from ..sim.formats.recording import Recording
+    from ..formats.inputs import Source
+    from ..formats.recording import Recording
     from ..sim.participant import Truth
     from .settings import Launch
 
@@ -191,7 +191,7 @@ def signal_flags(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def source(recording: Path | None, eeg: str, motion: str, shared: Mapping[str, Any]) -> "Source":
-    from ..sim.formats.inputs import Source
+    from ..formats.inputs import Source
 
     return Source(recording, eeg, motion, **{flag.name: shared[flag.name] for flag in ALIGNMENT_FLAGS})
 

@@ -5,24 +5,24 @@ import tomllib
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import pydantic
 
+from ..formats.eeg.electrodes import montage_positions
+from ..formats.eeg.spatial_filters import read_filters
+from ..formats.text import read_text
 from ..nodes.network import LOOPBACK
 from ..nodes.spec import Outputs
-from ..sim.formats.electrodes import montage_positions
-from ..sim.formats.filters import read_filters
-from ..sim.formats.text import read_text
-from ..stream.errors import InputError, listing, nearest, require
-from ..stream.features import SignalSettings
+from ..stream.core.errors import InputError, listing, nearest, require
 from ..stream.feedback_settings import FROM_TICKS, ArmSettings, FeedbackSettings
 from ..stream.pipeline import MEASURES, Analysis
+from ..stream.signals.features import SignalSettings
 from ..study.cohort.settings import StudySettings
 
 FORMAT = 1
+PRESETS = Path(__file__).with_name("presets")
 FILE_KEYS = ("recording", "file")  # and every key that ends in _file
 
 
@@ -83,8 +83,7 @@ class Launch:
 
 
 def shipped_launch_files() -> dict[str, Path]:
-    folder = Path(str(resources.files(__package__)))
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(PRESETS.glob("*.toml"))}
 
 
 def read_launch_file(path: Path) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..stream.errors import InputError, listing, require
+from ..stream.core.errors import InputError, listing, require
 from . import options as o
 
 if TYPE_CHECKING:

@@ -13,10 +13,10 @@ from rich.live import Live
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from ..nodes.alarms import alarms
+from ..nodes.monitor.alarms import alarms
 
 if TYPE_CHECKING:
-    from .supervisor import Supervisor
+    from .live.supervisor import Supervisor
 
 PLAIN_EVERY_S = 10.0
 

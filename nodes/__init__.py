@@ -1,1 +1,1 @@
-"""The processes of a live run and the bus between them."""
+"""The processes of a live run, and the bus between them. Read `bus.py` and `node.py` first."""

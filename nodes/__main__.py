@@ -9,13 +9,19 @@ import threading
 import time
 import traceback
 
-from ..stream.errors import InputError
+from ..stream.core.errors import InputError
 from .network import Network
 from .node import ORPHAN_S, Link
 
 # Any other name is a node that runs measures. A process imports only its own node's libraries.
-NODES = {"ingest": "Ingest", "features": "FeaturesNode", "feedback": "FeedbackNode", "recorder": "Recorder"}
-NODES |= {"relay": "Relay", "monitor": "Monitor"}
+NODES = {
+    "ingest": ("ingest", "Ingest"),
+    "features": ("features", "FeaturesNode"),
+    "feedback": ("feedback", "FeedbackNode"),
+    "recorder": ("recorder", "Recorder"),
+    "relay": ("outputs.relay", "Relay"),
+    "monitor": ("monitor.server", "Monitor"),
+}
 
 
 def _end_with_parent(link: Link, pipe: int) -> None:
@@ -38,10 +44,11 @@ def main() -> int:
     threading.Thread(target=_end_with_parent, args=(link, pipe), daemon=True).start()
     try:
         link.tell("hello", token=start["token"])
-        module = importlib.import_module(f".{name if name in NODES else 'measures'}", __package__)
+        place, kind = NODES.get(name, ("measures", "MeasureNode"))
+        module = importlib.import_module(f".{place}", __package__)
         while (order := link.hear(1.0)) is None or order["word"] != "spec":
             pass
-        getattr(module, NODES.get(name, "MeasureNode"))(link, order["spec"], order["restarted"]).run()
+        getattr(module, kind)(link, order["spec"], order["restarted"]).run()
         return 0
     except InputError as error:
         link.tell("refused", text=str(error))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import zmq
 
-from ..sim.formats.wire import Malformed, decode, encode
+from ..formats.wire import Malformed, decode, encode
 from .network import Network
 
 LOG_S = 120.0

@@ -6,7 +6,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from ..sim.formats.wire import decode, encode
+from ..formats.wire import decode, encode
 
 FOLDER = ".checkpoints"
 

@@ -4,11 +4,11 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ..sim.formats.session import Session, open_session
-from ..stream.chunks import ClockOffset, Opened, Samples
-from ..stream.errors import InputError
-from ..stream.features import Features
-from ..stream.protocol import COMMAND_PREFIX
+from ..formats.xdf.session import Session, open_session
+from ..stream.core.chunks import ClockOffset, Opened, Samples
+from ..stream.core.errors import InputError
+from ..stream.core.protocol import COMMAND_PREFIX
+from ..stream.signals.features import Features
 from .bus import Message
 from .node import Link, Node
 from .spec import Spec

@@ -8,14 +8,14 @@ import numpy as np
 import pylsl
 import zmq
 
-from ..sim.formats.lsl import open_outlet
+from ..formats.lsl import open_outlet
+from ..stream.core.frames import Ticks
+from ..stream.core.measure import Readout
 from ..stream.feedback import Feedback, Shaper
-from ..stream.frames import Ticks
-from ..stream.measure import Readout
 from .bus import NEWEST, Message
 from .network import LOOPBACK, Network
 from .node import Link, Node
-from .payload import output_info, payloads
+from .outputs.payload import output_info, payloads
 from .spec import Spec
 
 DECLARED_RATE = 120.0  # Unity's inlet reads nothing from a stream of rate 0

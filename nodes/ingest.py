@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pylsl
 
-from ..stream.chunks import Channel, ClockOffset, Event, Opened, Role, Samples, StreamInfo
-from ..stream.errors import InputError, listing
-from ..stream.montage import Montage
-from ..stream.selection import ROLE_NAMES, candidates, choose, describe_wanted, is_markers
-from ..stream.trackers import Tracker
+from ..stream.core.chunks import Channel, ClockOffset, Event, Opened, Role, Samples, StreamInfo
+from ..stream.core.errors import InputError, listing
+from ..stream.signals.eeg.montage import Montage
+from ..stream.signals.motion.trackers import Tracker
+from ..stream.signals.selection import ROLE_NAMES, candidates, choose, describe_wanted, is_markers
 from .bus import Publisher
 from .node import Link, Node
 from .sources import Directory, Source, same_layout

@@ -4,8 +4,8 @@ import math
 import time
 from typing import Any
 
-from ..stream.frames import Frames
-from ..stream.measure import BlockedMeasure, Results
+from ..stream.core.frames import Frames
+from ..stream.core.measure import BlockedMeasure, Results
 from .bus import Message
 from .features import recording_at
 from .node import Link, Node, give_way

@@ -8,8 +8,8 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
-from ..sim.formats.wire import LARGEST_MESSAGE
-from ..stream.errors import InputError
+from ..formats.wire import LARGEST_MESSAGE
+from ..stream.core.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 

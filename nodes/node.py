@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import zmq
 
-from ..sim.formats.wire import Malformed, decode, encode
+from ..formats.wire import Malformed, decode, encode
 from .bus import LOG_S, Message, Publisher, Subscriber
 from .checkpoint import Checkpoint
 from .network import Network

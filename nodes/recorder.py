@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..sim.formats import xdf_write
-from ..sim.formats.session import FEEDBACK_STREAM, open_session, session_start
-from ..stream.chunks import ClockOffset, Opened, Samples, StreamInfo
+from ..formats.xdf import write as xdf_write
+from ..formats.xdf.session import FEEDBACK_STREAM, open_session, session_start
+from ..stream.core.chunks import ClockOffset, Opened, Samples, StreamInfo
+from ..stream.core.measure import Readout
 from ..stream.feedback import Feedback
-from ..stream.measure import Readout
 from .bus import Message
 from .node import Link, Node, give_way
-from .payload import output_info
+from .outputs.payload import output_info
 from .session_file import SessionFile
 from .spec import Spec
 

@@ -7,7 +7,7 @@ import threading
 import time
 from pathlib import Path
 
-from ..stream.errors import InputError
+from ..stream.core.errors import InputError
 
 HELD_BYTES = 1 << 30
 SYNC_S = 0.5

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pylsl
 
-from ..sim.formats.header import parse_header
-from ..stream.chunks import ClockOffset, Event, Opened, Samples, StreamInfo
-from ..stream.clock import steps
-from ..stream.errors import InputError
-from ..stream.selection import OUTPUT_TYPE
+from ..formats.header import parse_header
+from ..stream.core.chunks import ClockOffset, Event, Opened, Samples, StreamInfo
+from ..stream.core.clock import steps
+from ..stream.core.errors import InputError
+from ..stream.signals.selection import OUTPUT_TYPE
 
 OFFSET_EVERY_S = 2.0
 SILENT_S = 1.0  # liblsl itself says nothing of a dead outlet for 15 s or more

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..stream.errors import require
+from ..stream.core.errors import require
+from ..stream.core.state import Portable
 from ..stream.feedback import ArmSettings, Donor, FeedbackSettings
 from ..stream.pipeline import Analysis
-from ..stream.state import Portable
 from .network import LOOPBACK
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..stream.chunks import Channel, ClockOffset, Opened, Samples, StreamInfo
-from ..stream.features import Features, SignalSettings
-from ..stream.frames import Frames, Stretch
-from ..stream.measure import Measure, Scope
+from ..stream.core.chunks import Channel, ClockOffset, Opened, Samples, StreamInfo
+from ..stream.core.frames import Frames, Stretch
+from ..stream.core.measure import Measure, Scope
+from ..stream.core.probe import SAMPLES_HZ, Probe, samples_of
 from ..stream.pipeline import Analysis
-from ..stream.step_fit import StepFit
-from ..stream.wavelets import SAMPLES_HZ, Probe, samples_of
+from ..stream.signals.features import Features, SignalSettings
+from ..stream.signals.steps.fit import StepFit
 
 
 def _path(t: np.ndarray, radius: float) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""What stands in for a lab: file formats, replay and the synthetic participant."""
+"""The synthetic participant, and replay of recordings. Read `participant.py` first."""

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..stream.errors import InputError, require
-from .effects import Effect
+from ..stream.core.errors import InputError, require
+from .effects.base import Effect
+from .effects.trials import PlantedTrials
+from .effects.wave import PlantedWave
 from .participant import LABELS, Participant, Truth
-from .plant_trials import PlantedTrials
-from .plant_wave import PlantedWave
 from .simulate import write_participant
 from .walk import Walk
 

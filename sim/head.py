@@ -15,8 +15,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..stream.errors import InputError, listing, nearest, require
-from ..stream.labels import CAPS, cap_sites, plain_label
+from ..stream.core.errors import InputError, listing, nearest, require
+from ..stream.signals.eeg.labels import CAPS, cap_sites, plain_label
 
 GRID_M = 0.01
 SKULL_S_M = 0.004  # MNE's own conductivity

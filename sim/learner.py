@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .formats.recording import Piece
+from ..formats.recording import Piece
 from .participant import STEP_S, Participant, Truth
 
 ATTEMPT_S = (10.0, 30.0)

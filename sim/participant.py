@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from ..stream.chunks import Channel, StreamInfo
-from ..stream.errors import listing, require
-from ..stream.filters import high_pass
-from ..stream.labels import CAPS
-from ..stream.montage import EegSettings
-from ..stream.wavelets import haar
-from .effects import Effect, Moment, make_effect
-from .formats.recording import Piece, Recording, Track
+from ..formats.recording import Piece, Recording, Track
+from ..stream.core.chunks import Channel, StreamInfo
+from ..stream.core.errors import listing, require
+from ..stream.core.probe import haar
+from ..stream.maths.filters import high_pass
+from ..stream.signals.eeg.labels import CAPS
+from ..stream.signals.eeg.montage import EegSettings
+from .effects.base import Effect, Moment, make_effect
+from .effects.steps import PlantedSteps
 from .gait import Gait, Path
-from .plant_steps import PlantedSteps
 from .walk import ROOM_M, TASKS, Walk
 
 EXTERNAL = ["M1", "M2", "VEOG", "VEOGL", "HEOGL", "HEOGR", "EMGL", "EMGR"]

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pylsl
 
-from ..stream.chunks import StreamInfo
-from ..stream.errors import require
-from ..stream.protocol import COMMAND_PREFIX
-from ..stream.selection import OUTPUT_TYPE, candidates
-from .formats.inputs import in_time_order
-from .formats.lsl import open_outlet
-from .formats.recording import Piece, Recording
+from ..formats.inputs import in_time_order
+from ..formats.lsl import open_outlet
+from ..formats.recording import Piece, Recording
+from ..stream.core.chunks import StreamInfo
+from ..stream.core.errors import require
+from ..stream.core.protocol import COMMAND_PREFIX
+from ..stream.signals.selection import OUTPUT_TYPE, candidates
 
 STEP_S = 1 / 120  # of wall time between two pushes of a stream
 LINGER_S = 1.0  # an outlet that closes drops what it has not sent yet

@@ -4,10 +4,10 @@ import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from ..stream.chunks import StreamInfo
-from ..stream.errors import InputError, require
-from .formats import xdf_write
-from .formats.recording import Piece
+from ..formats.recording import Piece
+from ..formats.xdf import write as xdf_write
+from ..stream.core.chunks import StreamInfo
+from ..stream.core.errors import InputError, require
 from .participant import Participant, Truth
 
 FIRST_STAMP = 1000.0  # LSL reads a stamp of 0 as "now"

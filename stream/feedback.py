@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .buffer import Buffer
+from .core.buffer import Buffer
+from .core.frames import Reason, Ticks
+from .core.measure import Readout
+from .core.protocol import Block, ProtocolSettings
+from .core.state import Portable
 from .feedback_settings import FEWEST_BASELINE_S, FIELDS, FROM_TICKS, ArmSettings, FeedbackSettings
-from .frames import Reason, Ticks
-from .measure import Readout
-from .protocol import Block, ProtocolSettings
 from .rewards import Rewards
-from .state import Portable
 
 __all__ = ["FIELDS", "ArmSettings", "Donor", "Feedback", "FeedbackSettings", "Shaper"]
 

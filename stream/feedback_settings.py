@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from .errors import require
-from .state import Portable
+from .core.errors import require
+from .core.state import Portable
 
 # The order is that of the LSL channels. Later fields come after a launch file's `extra` ones, so that none moves.
 FIRST_FIELDS = (

@@ -3,23 +3,23 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from .band_power import BandPower
-from .chunks import Event
-from .controls import Controls
-from .coupling import Coupling
-from .features import Features, SignalSettings
-from .field import Field
-from .frames import Frames, Ticks
-from .hex_published import PublishedHex
-from .hexadirectional import Hexadirectional
-from .measure import BlockedMeasure, Measure, Results
-from .overview import Overview
-from .slow_theta import SlowTheta
-from .stacc import StaccMap, StaccTest, Walking
-from .state import Portable
-from .step_controls import StepControls
-from .wavelets import Probe
-from .waves import Waves
+from .core.chunks import Event
+from .core.frames import Frames, Ticks
+from .core.measure import BlockedMeasure, Measure, Results
+from .core.probe import Probe
+from .core.state import Portable
+from .measures.band_power import BandPower
+from .measures.controls import Controls
+from .measures.coupling.measure import Coupling
+from .measures.field.measure import Field
+from .measures.hex.measure import Hexadirectional
+from .measures.hex.published import PublishedHex
+from .measures.overview import Overview
+from .measures.slow_theta import SlowTheta
+from .measures.stacc.measure import StaccMap, StaccTest, Walking
+from .measures.steps.measure import StepControls
+from .measures.waves.measure import Waves
+from .signals.features import Features, SignalSettings
 
 # To add a measure, add its class here.
 MEASURES: list[type[Measure]] = [

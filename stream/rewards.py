@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from .core.state import Portable
 from .feedback_settings import FeedbackSettings
-from .state import Portable
 
 CANDIDATES = np.arange(5, 100) / 100
 TRIAL_S, ADAPT_S = 0.1, 15.0  # all times here count valid feedback only

@@ -1,1 +1,1 @@
-"""Offline work on recordings."""
+"""Offline work on recordings. Read `analyze.py` first."""

@@ -4,15 +4,15 @@ import itertools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from ..sim.formats.inputs import choose_tracks, recording_events
-from ..sim.formats.recording import Recording
-from ..stream.chunks import Opened, Samples
-from ..stream.errors import require
+from ..formats.inputs import choose_tracks, recording_events
+from ..formats.recording import Recording
+from ..reports.summary import Outcome, build_summary
+from ..stream.core.chunks import Opened, Samples
+from ..stream.core.errors import require
+from ..stream.core.measure import Measure
 from ..stream.feedback_settings import FeedbackSettings
-from ..stream.measure import Measure
 from ..stream.pipeline import Analysis, Pipeline
 from .history import History
-from .results import Outcome, build_summary
 
 
 def analyze(

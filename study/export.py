@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ..sim.formats.inputs import choose_tracks
-from ..sim.formats.recording import Recording, Track
-from ..stream.floor import Floor
+from ..formats.inputs import choose_tracks
+from ..formats.recording import Recording, Track
 from ..stream.pipeline import Analysis
-from ..stream.trackers import MotionSettings, Tracker, find_bodies
+from ..stream.signals.motion.floor import Floor
+from ..stream.signals.motion.trackers import MotionSettings, Tracker, find_bodies
 
 TYPES = {"eeg": "EEG", "motion": "Mocap", "markers": "Markers"}
 

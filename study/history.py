@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..sim.formats.session import Table
-from ..stream.chunks import TIME_SLACK
+from ..formats.xdf.session import Table
+from ..stream.core.chunks import TIME_SLACK
+from ..stream.core.frames import Frames, Ticks
+from ..stream.core.measure import BlockedMeasure, Readout
 from ..stream.feedback import Shaper
 from ..stream.feedback_settings import ArmSettings, FeedbackSettings
-from ..stream.frames import Frames, Ticks
-from ..stream.measure import BlockedMeasure, Readout
 from ..stream.pipeline import Analysis
 
 QUICK_S = 2.0

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..sim.formats.inputs import recording_events
-from ..sim.formats.recording import Recording, Track
-from ..stream.artefacts import Fault
-from ..stream.chunks import Event, Role, Samples
-from ..stream.errors import InputError, listing
-from ..stream.floor import UNIT_NAMES
-from ..stream.montage import Montage
-from ..stream.motion import Motion
+from ..formats.inputs import recording_events
+from ..formats.recording import Recording, Track
+from ..stream.core.chunks import Event, Role, Samples
+from ..stream.core.errors import InputError, listing
+from ..stream.measures.stacc.measure import Walking
 from ..stream.pipeline import Analysis
-from ..stream.sample_times import measure_rate
-from ..stream.selection import choose, is_markers
-from ..stream.stacc import Walking
+from ..stream.signals.eeg.artefacts import Fault
+from ..stream.signals.eeg.montage import Montage
+from ..stream.signals.eeg.sample_times import measure_rate
+from ..stream.signals.motion.chain import Motion
+from ..stream.signals.motion.floor import UNIT_NAMES
+from ..stream.signals.selection import choose, is_markers
 
 TRIAL_S = 120.0  # of a long recording, this much is tried through the signal chain
 

@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 import scipy
 
 from ..sim.participant import Path, Truth, synthetic_recording
-from ..stream.eeg import ThetaSettings
-from ..stream.errors import require
-from ..stream.hexadirectional import Hexadirectional
-from ..stream.measure import Measure
+from ..stream.core.errors import require
+from ..stream.core.measure import Measure
+from ..stream.core.protocol import ProtocolSettings
+from ..stream.maths.surrogates import ALPHA
+from ..stream.measures.hex.measure import Hexadirectional
+from ..stream.measures.stacc.measure import StaccTest, Walking
 from ..stream.pipeline import Analysis
-from ..stream.protocol import ProtocolSettings
-from ..stream.stacc import StaccTest, Walking
-from ..stream.surrogates import ALPHA
+from ..stream.signals.eeg.chain import ThetaSettings
 from .analyze import analyze
 
 QUICK_MEASURES: list[type[Measure]] = [Walking, StaccTest, Hexadirectional]

@@ -9,7 +9,7 @@ import pytest
 # Before numpy loads: the workers fill the cores already, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from thetamap.sim.formats.lsl import confine_lsl
+from thetamap.formats.lsl import confine_lsl
 
 from support.scenarios import RECORDINGS
 

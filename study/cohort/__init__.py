@@ -1,1 +1,1 @@
-"""From a cohort's recordings to group results: `thetamap study`."""
+"""From a cohort's recordings to group results. Read `gather.py` first, then `group.py`."""

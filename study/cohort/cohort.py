@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...stream.errors import require
+from ...reports.cohort_charts import Chart
+from ...stream.core.errors import require
 from ...stream.pipeline import Analysis
-from .charts import Chart
 from .extract import Extract
 from .settings import StudySettings
 from .swaps import SIGNALS

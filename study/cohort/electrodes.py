@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...sim.head import Head, own_head, standard_head
-from ...stream.chunks import StreamInfo
-from ...stream.errors import require
-from ...stream.labels import is_electrode, plain_label
-from ...stream.montage import EegSettings, Montage
-from ...stream.state import Portable
+from ...stream.core.chunks import StreamInfo
+from ...stream.core.errors import require
+from ...stream.core.state import Portable
+from ...stream.signals.eeg.labels import is_electrode, plain_label
+from ...stream.signals.eeg.montage import EegSettings, Montage
 from .settings import StudySettings
 from .side_tables import Placed
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from ...sim.formats.inputs import Source, choose_tracks
+from ...formats.inputs import Source, choose_tracks
 from ...sim.head import quietly
-from ...stream.errors import InputError, require
-from ...stream.hex_published import HexTest
-from ...stream.hexadirectional import FOLDS
+from ...stream.core.errors import InputError, require
+from ...stream.core.state import Portable
+from ...stream.measures.hex.measure import FOLDS
+from ...stream.measures.hex.published import HexTest
 from ...stream.pipeline import Analysis
-from ...stream.selection import OUTPUT_TYPE
-from ...stream.state import Portable
+from ...stream.signals.selection import OUTPUT_TYPE
 from . import extract_trials
 from .electrodes import Electrodes, find_electrodes, head_of
 from .settings import StudySettings

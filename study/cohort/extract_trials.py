@@ -8,11 +8,11 @@ import mne
 import numpy as np
 from scipy import signal, stats
 
-from ...stream.coupling_sums import EPOCH_S, CouplingEpochs, epoch_terms
-from ...stream.errors import InputError, require
+from ...stream.core.errors import InputError, require
+from ...stream.measures.coupling.sums import EPOCH_S, CouplingEpochs, epoch_terms
+from ...stream.measures.slow_theta import window_power_db
 from ...stream.pipeline import Analysis
-from ...stream.slow_theta import window_power_db
-from ..calibrate_fit import beamformers
+from ..calibration.fit import beamformers
 from .electrodes import forward_of, head_of
 from .settings import StudySettings
 from .side_tables import Trials

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...stream.errors import InputError, RunFailed
+from ...stream.core.errors import InputError, RunFailed
 from ...stream.pipeline import Analysis
 from .cohort import FEWEST_PEOPLE, Cohort, Record
 from .extract import extract, identify

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...reports.summary import for_json
 from ...sim.head import quietly
-from ...stream.errors import InputError
-from ...stream.labels import plain_label
-from ...stream.surrogates import ALPHA
-from ..results import for_json
-from . import chen, crespo_garcia, feedback_trial, snider, white, zhang
+from ...stream.core.errors import InputError
+from ...stream.maths.surrogates import ALPHA
+from ...stream.signals.eeg.labels import plain_label
 from .cohort import Cohort, Finding
+from .papers import chen, crespo_garcia, feedback_trial, snider, white, zhang
 
 FORMAT = 1
 SECTIONS: dict[str, dict[str, Any]] = {

@@ -14,8 +14,8 @@ from typing import Any
 import dask
 import distributed
 
-from ...sim.formats import wire
-from ...stream.errors import InputError, RunFailed
+from ...formats import wire
+from ...stream.core.errors import InputError, RunFailed
 
 LOOPBACK = "127.0.0.1"
 CONNECT_S = 10
@@ -41,7 +41,7 @@ class Failure:
 def code_digest() -> str:
     """Of the code that results depend on, so that none outlives a correction, and all workers agree."""
     root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for folder in ("stream", "sim", "study"):
+    for folder in ("stream", "formats", "reports", "sim", "study"):
         for path in sorted((root / folder).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()

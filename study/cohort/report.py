@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ...reports.cohort_charts import Chart
+from ...reports.page import closing_sections, html_list, html_table, opening, shown
+from ...reports.summary import write_json
+from ...reports.tables import flattened, write_csv
 from ...sim.head import quietly
-from ...stream.errors import InputError, require
-from ..page import closing_sections, html_list, html_table, opening, shown
-from ..results import write_json
-from ..tables import flattened, write_csv
-from .charts import Chart
+from ...stream.core.errors import InputError, require
 from .group import FORMAT, SECTIONS, Study
-from .snider import own_over_swapped
+from .papers.snider import own_over_swapped
 
 CACHE = "cache"
 LIBRARIES = ("thetamap", "numpy", "scipy", "numba", "mne", "statsmodels", "pyriemann", "distributed")

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ...stream.errors import require
-from ...stream.state import Portable
+from ...stream.core.errors import require
+from ...stream.core.state import Portable
 
 
 @dataclass(frozen=True)

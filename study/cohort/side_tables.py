@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...sim.formats.sheet import read_sheet
-from ...stream.errors import listing, require
-from ...stream.frames import Marker
-from ...stream.labels import plain_label
-from ...stream.protocol import COMMAND_PREFIX
-from ...stream.state import Portable
+from ...formats.tables.sheet import read_sheet
+from ...stream.core.errors import listing, require
+from ...stream.core.frames import Marker
+from ...stream.core.protocol import COMMAND_PREFIX
+from ...stream.core.state import Portable
+from ...stream.signals.eeg.labels import plain_label
 
 SPAN_MM = (1.0, 400.0)
 

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.formats.inputs import recording_events
-from ...sim.formats.recording import Recording
-from ...stream.controls import Controls
-from ...stream.errors import require
-from ...stream.features import Features
-from ...stream.frames import Frames, Stretch
-from ...stream.hex_published import PublishedHex
-from ...stream.hexadirectional import Hexadirectional
-from ...stream.measure import BlockedMeasure, Measure, Scope
+from ...formats.inputs import recording_events
+from ...formats.recording import Recording
+from ...reports.summary import build_summary
+from ...stream.core.errors import require
+from ...stream.core.frames import Frames, Stretch
+from ...stream.core.measure import BlockedMeasure, Measure, Scope
+from ...stream.core.probe import Probe, samples_of
+from ...stream.core.protocol import ProtocolSettings
+from ...stream.measures.controls import Controls
+from ...stream.measures.hex.measure import Hexadirectional
+from ...stream.measures.hex.published import PublishedHex
+from ...stream.measures.stacc.measure import StaccMap, StaccTest, Walking
+from ...stream.measures.steps.measure import StepControls
+from ...stream.measures.waves.measure import FEWEST_ELECTRODES, Waves, WaveSettings
 from ...stream.pipeline import Analysis
-from ...stream.protocol import ProtocolSettings
-from ...stream.stacc import StaccMap, StaccTest, Walking
-from ...stream.step_controls import StepControls
-from ...stream.wavelets import Probe, samples_of
-from ...stream.waves import FEWEST_ELECTRODES, Waves, WaveSettings
-from ..results import build_summary
+from ...stream.signals.features import Features
 from .electrodes import Electrodes
 
 BY_BLOCK: tuple[type[Measure], ...] = (Walking, StaccMap, StaccTest, Hexadirectional)

@@ -8,8 +8,8 @@ import scipy
 import statsmodels.api as sm
 from statsmodels.stats.multitest import multipletests
 
-from ...stream.errors import require
-from ...stream.surrogates import ALPHA
+from ...stream.core.errors import require
+from ...stream.maths.surrogates import ALPHA
 from .cohort import FEWEST_PEOPLE
 from .settings import StudySettings
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ...stream.displacement import MapGeometry, displacement_map
-from ...stream.frames import Frames
+from ...stream.core.frames import Frames
+from ...stream.core.state import Portable
+from ...stream.measures.stacc.displacement import MapGeometry, displacement_map
 from ...stream.pipeline import Analysis
-from ...stream.state import Portable
 
 SIGNALS = ("main", "eog")
 SECONDS_PER_SPEED = 3.0  # in matching stretches, 0.1 m/s weighs as much as 0.3 s of length

@@ -5,11 +5,11 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...sim.formats.bids import recordings_in
-from ...sim.formats.bids_files import entities, sidecars
-from ...sim.formats.inputs import Source
-from ...sim.formats.sheet import Sheet, read_sheet
-from ...stream.errors import InputError, listing, require
+from ...formats.bids.files import entities, sidecars
+from ...formats.bids.read import recordings_in
+from ...formats.inputs import Source
+from ...formats.tables.sheet import Sheet, read_sheet
+from ...stream.core.errors import InputError, listing, require
 
 PARTICIPANT = ("participant", "participant_id")
 OPTIONAL = (

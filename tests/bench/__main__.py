@@ -10,7 +10,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from thetamap.sim.formats.lsl import confine_lsl
+from thetamap.formats.lsl import confine_lsl
 
 SPEED = ("maps", "offline", "latency", "load", "live", "cohort.swaps")
 

@@ -13,17 +13,17 @@ import numpy as np
 
 from thetamap.launch.settings import parse_launch
 from thetamap.sim.cohort import PROBE_MM, USUAL, Design, draw_people, make_participant
+from thetamap.sim.effects.wave import PlantedWave
 from thetamap.sim.participant import synthetic_recording
-from thetamap.sim.plant_wave import PlantedWave
+from thetamap.stream.measures.stacc.measure import StaccSettings
 from thetamap.stream.pipeline import Analysis
-from thetamap.stream.stacc import StaccSettings
 from thetamap.study.cohort.cohort import Cohort, Record, lookup
 from thetamap.study.cohort.extract import Extract, extract
 from thetamap.study.cohort.gather import add_swaps
 from thetamap.study.cohort.group import analyse_group
 from thetamap.study.cohort.jobs import Job, Jobs, connect
+from thetamap.study.cohort.papers.snider import swap
 from thetamap.study.cohort.side_tables import Placed, Trials
-from thetamap.study.cohort.snider import swap
 from thetamap.study.cohort.swaps import SIGNALS, own_and_donor, swap_maps
 from thetamap.study.cohort.table import Entry
 from thetamap.study.power import in_parallel

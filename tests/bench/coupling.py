@@ -5,13 +5,13 @@ import functools
 import numpy as np
 from scipy import signal
 
-from thetamap.sim.formats.eeg_file import read_eeg_file
+from thetamap.formats.eeg.read import read_eeg_file
 from thetamap.sim.walk import Walk
-from thetamap.stream.coupling import Coupling, CouplingSettings
-from thetamap.stream.frames import Frames, Stretch
-from thetamap.stream.measure import Scope
-from thetamap.stream.surrogates import NullSettings
-from thetamap.stream.wavelets import samples_of
+from thetamap.stream.core.frames import Frames, Stretch
+from thetamap.stream.core.measure import Scope
+from thetamap.stream.core.probe import samples_of
+from thetamap.stream.maths.surrogates import NullSettings
+from thetamap.stream.measures.coupling.measure import Coupling, CouplingSettings
 
 from bench.common import table
 from support.feeding import arrays

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from thetamap.sim.formats.inputs import recording_events
-from thetamap.sim.formats.session import open_session
+from thetamap.formats.inputs import recording_events
+from thetamap.formats.xdf.session import open_session
 from thetamap.sim.walk import TASKS
+from thetamap.stream.core.measure import Scope
 from thetamap.stream.feedback import FeedbackSettings
-from thetamap.stream.field import Field, fit_field
-from thetamap.stream.hexadirectional import Hexadirectional
-from thetamap.stream.measure import Scope
+from thetamap.stream.measures.field.measure import Field, fit_field
+from thetamap.stream.measures.hex.measure import Hexadirectional
+from thetamap.stream.measures.stacc.measure import StaccTest
 from thetamap.stream.pipeline import Analysis
-from thetamap.stream.stacc import StaccTest
 from thetamap.study.analyze import analyze
 from thetamap.study.power import in_parallel
 
@@ -201,7 +201,7 @@ def learning():
 
 
 def _through_nodes(folder, name, seed, arm):
-    training = (Path(__file__).parents[2] / "launch/training.toml").read_text()
+    training = (Path(__file__).parents[2] / "launch/presets/training.toml").read_text()
     (folder / "arm.toml").write_text(f"{training}\n[stacc.map]\ncell_m = 0.05\n{arm}")
     options = "--learn", "--no-browser", "--duration", 780, "--speed", 10, "--seed", seed, *LEARNER_FLAGS
     thetamap("demo", "--config", folder / "arm.toml", *options, "--out", folder / name)

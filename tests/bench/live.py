@@ -10,8 +10,8 @@ import numpy as np
 import psutil
 import pylsl
 
-from thetamap.sim.formats.session import open_session
-from thetamap.stream.frames import Reason
+from thetamap.formats.xdf.session import open_session
+from thetamap.stream.core.frames import Reason
 
 from bench.common import new_lab, table
 from support.browser import card, chromium, new_page

@@ -6,8 +6,8 @@ import time
 import numpy as np
 import psutil
 
+from thetamap.formats.xdf.session import open_session
 from thetamap.nodes.bus import LOG_S
-from thetamap.sim.formats.session import open_session
 
 from bench.common import best_time, new_lab, table
 from bench.latency import HEADER, figures, running, spell

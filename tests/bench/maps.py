@@ -5,9 +5,9 @@ import time
 import numpy as np
 
 from thetamap.sim.walk import Walk
-from thetamap.stream.displacement import MapGeometry, RunningMap, displacement_map
-from thetamap.stream.map_null import MapNull
-from thetamap.stream.surrogates import NullSettings
+from thetamap.stream.maths.surrogates import NullSettings
+from thetamap.stream.measures.stacc.displacement import MapGeometry, RunningMap, displacement_map
+from thetamap.stream.measures.stacc.null import MapNull
 
 from bench.common import best_time, table
 from support.reference import plain_sums

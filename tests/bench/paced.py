@@ -17,7 +17,7 @@ import zmq
 from pythonosc.osc_message import OscMessage
 from websockets.sync.client import connect
 
-from thetamap.sim.formats.lsl import open_outlet
+from thetamap.formats.lsl import open_outlet
 from thetamap.sim.gait import HEAD_HEIGHT_M
 from thetamap.sim.participant import Participant, Truth
 from thetamap.sim.walk import Walk

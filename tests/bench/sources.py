@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from thetamap.sim.effects.source import PlantedSource
 from thetamap.sim.head import standard_head
 from thetamap.sim.participant import Truth, synthetic_recording
-from thetamap.sim.plant_source import PlantedSource
-from thetamap.stream.features import SignalSettings
-from thetamap.stream.montage import EegSettings
+from thetamap.stream.measures.stacc.measure import StaccTest
 from thetamap.stream.pipeline import Analysis
-from thetamap.stream.stacc import StaccTest
+from thetamap.stream.signals.eeg.montage import EegSettings
+from thetamap.stream.signals.features import SignalSettings
 from thetamap.study.analyze import analyze
-from thetamap.study.calibrate import METHODS, calibrate
+from thetamap.study.calibration.calibrate import METHODS, calibrate
 
 from bench.common import table
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from thetamap.launch.settings import parse_launch
 from thetamap.sim.walk import TASKS
+from thetamap.stream.measures.stacc.measure import StaccTest
 from thetamap.stream.pipeline import Analysis
-from thetamap.stream.stacc import StaccTest
 from thetamap.study.analyze import analyze
 from thetamap.study.power import in_parallel
 

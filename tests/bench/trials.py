@@ -6,8 +6,8 @@ import numpy as np
 
 from thetamap.launch.settings import parse_launch
 from thetamap.sim.participant import synthetic_recording
-from thetamap.stream.band_power import BandPower
-from thetamap.stream.slow_theta import SlowTheta
+from thetamap.stream.measures.band_power import BandPower
+from thetamap.stream.measures.slow_theta import SlowTheta
 from thetamap.study.analyze import analyze
 from thetamap.study.power import in_parallel
 

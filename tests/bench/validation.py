@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from thetamap.stream.hexadirectional import Hexadirectional
+from thetamap.stream.measures.hex.measure import Hexadirectional
+from thetamap.stream.measures.stacc.measure import StaccMap, StaccTest
 from thetamap.stream.pipeline import Analysis
-from thetamap.stream.stacc import StaccMap, StaccTest
 from thetamap.study.analyze import analyze
 from thetamap.study.power import QUICK_MEASURES, detections, in_parallel
 

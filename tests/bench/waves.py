@@ -6,14 +6,14 @@ import time
 import numpy as np
 import scipy
 
-from thetamap.sim.effects import Moment
-from thetamap.sim.formats.electrodes import montage_positions
-from thetamap.sim.plant_wave import PlantedWave
-from thetamap.stream.frames import Frames, Stretch
-from thetamap.stream.measure import Scope
-from thetamap.stream.surrogates import NullSettings
-from thetamap.stream.wavelets import samples_of
-from thetamap.stream.waves import Waves, WaveSettings
+from thetamap.formats.eeg.electrodes import montage_positions
+from thetamap.sim.effects.base import Moment
+from thetamap.sim.effects.wave import PlantedWave
+from thetamap.stream.core.frames import Frames, Stretch
+from thetamap.stream.core.measure import Scope
+from thetamap.stream.core.probe import samples_of
+from thetamap.stream.maths.surrogates import NullSettings
+from thetamap.stream.measures.waves.measure import Waves, WaveSettings
 
 from bench.common import table
 

@@ -13,7 +13,7 @@ from pythonosc.osc_message_builder import build_msg
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from thetamap.sim.formats.session import open_session
+from thetamap.formats.xdf.session import open_session
 
 from support.live import ZmqListener, wait_for
 from support.outlets import Sources

@@ -10,9 +10,9 @@ import numpy as np
 import pylsl
 import pytest
 
+from thetamap.formats.xdf.session import open_session
 from thetamap.launch.settings import parse_launch
-from thetamap.sim.formats.session import open_session
-from thetamap.stream.frames import Reason
+from thetamap.stream.core.frames import Reason
 from thetamap.study.analyze import analyze
 
 from support.feeding import arrays

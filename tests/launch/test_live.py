@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import pyxdf
 
-from thetamap.sim.formats.session import open_session
+from thetamap.formats.xdf.session import open_session
+from thetamap.stream.core.frames import Reason
 from thetamap.stream.feedback import FIELDS
-from thetamap.stream.frames import Reason
 
 from support.feeding import off_by
 from support.live import LslListener, MqttListener, Run, ZmqListener, is_alive, thetamap, wait_for

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from thetamap.launch.protocol_check import check_protocol
+from thetamap.formats.xdf.session import open_session
+from thetamap.launch.live.protocol_check import check_protocol
 from thetamap.launch.settings import parse_launch
-from thetamap.sim.formats.session import open_session
-from thetamap.stream.errors import InputError
+from thetamap.stream.core.errors import InputError
 
 from support.live import Run, ZmqListener, free_port, thetamap, wait_for
 from support.outlets import Sources

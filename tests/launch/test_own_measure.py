@@ -5,7 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
-from thetamap.sim.formats.session import open_session
+from thetamap.formats.xdf.session import open_session
 
 from support.live import thetamap
 

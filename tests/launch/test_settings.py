@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from thetamap.launch.settings import load_launch, parse_launch, shipped_launch_files, unsealed
-from thetamap.stream.errors import InputError
+from thetamap.stream.core.errors import InputError
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import zmq
 
+from thetamap.formats.wire import Malformed, decode, encode
 from thetamap.nodes import bus
 from thetamap.nodes.bus import NEWEST, Publisher, Subscriber
 from thetamap.nodes.network import Network
 from thetamap.nodes.warm_up import warm_up_features, warm_up_measure
-from thetamap.sim.formats.wire import Malformed, decode, encode
-from thetamap.stream.chunks import Opened, Samples
-from thetamap.stream.jit import KERNELS
+from thetamap.stream.core.chunks import Opened, Samples
+from thetamap.stream.core.jit import KERNELS
 from thetamap.stream.pipeline import Analysis
 
 from support.feeding import HEAD, events

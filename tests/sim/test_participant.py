@@ -8,9 +8,9 @@ from scipy import signal
 
 from thetamap.sim.participant import Participant, Truth, synthetic_recording
 from thetamap.sim.walk import TASKS, Walk
-from thetamap.stream.artefacts import ArtefactSettings
-from thetamap.stream.features import SignalSettings
-from thetamap.stream.wavelets import Probe
+from thetamap.stream.core.probe import Probe
+from thetamap.stream.signals.eeg.artefacts import ArtefactSettings
+from thetamap.stream.signals.features import SignalSettings
 
 from support.feeding import arrays, frames_of
 from support.live import thetamap

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from thetamap.sim.formats.wire import decode, encode
+from thetamap.formats.wire import decode, encode
+from thetamap.stream.core.frames import Reason, Ticks
+from thetamap.stream.core.measure import Readout
+from thetamap.stream.core.protocol import Block, ProtocolSettings, Schedule
 from thetamap.stream.feedback import FIELDS, ArmSettings, Donor, FeedbackSettings, Shaper
-from thetamap.stream.frames import Reason, Ticks
-from thetamap.stream.measure import Readout
-from thetamap.stream.protocol import Block, ProtocolSettings, Schedule
 
 from support.closed_loop import trained
 from support.feeding import cuts

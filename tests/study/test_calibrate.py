@@ -10,20 +10,20 @@ import typer
 from scipy import signal
 from typer.testing import CliRunner
 
+from thetamap.formats.eeg.read import read_eeg_file
+from thetamap.formats.eeg.spatial_filters import filters_text, read_filters
+from thetamap.formats.recording import Recording
 from thetamap.launch.calibrate import calibrate as command
 from thetamap.launch.settings import parse_launch
-from thetamap.sim.formats.eeg_file import read_eeg_file
-from thetamap.sim.formats.filters import filters_text, read_filters
-from thetamap.sim.formats.recording import Recording
 from thetamap.sim.head import own_head, standard_head
-from thetamap.stream.chunks import Channel
-from thetamap.stream.errors import InputError
-from thetamap.stream.features import SignalSettings
-from thetamap.stream.labels import CAPS
-from thetamap.stream.montage import Montage
-from thetamap.stream.spatial import SpatialFilters
-from thetamap.study.calibrate import calibrate, locate
-from thetamap.study.calibrate_data import check_rank, gather
+from thetamap.stream.core.chunks import Channel
+from thetamap.stream.core.errors import InputError
+from thetamap.stream.signals.eeg.labels import CAPS
+from thetamap.stream.signals.eeg.montage import Montage
+from thetamap.stream.signals.eeg.spatial_filters import SpatialFilters
+from thetamap.stream.signals.features import SignalSettings
+from thetamap.study.calibration.calibrate import calibrate, locate
+from thetamap.study.calibration.data import check_rank, gather
 
 from bench.sources import planted, stacc
 from support.feeding import arrays, changed

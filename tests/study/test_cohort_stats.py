@@ -9,11 +9,12 @@ import scipy
 from statsmodels.stats.anova import AnovaRM
 
 from thetamap.sim.head import quietly
-from thetamap.stream.displacement import MapGeometry, displacement_map
+from thetamap.stream.measures.stacc.displacement import MapGeometry, displacement_map
+from thetamap.stream.measures.stacc.measure import StaccSettings
 from thetamap.stream.pipeline import Analysis
-from thetamap.stream.stacc import StaccSettings
-from thetamap.study.cohort import feedback_trial, snider, stats, white
+from thetamap.study.cohort import stats
 from thetamap.study.cohort.cohort import Cohort, Record
+from thetamap.study.cohort.papers import feedback_trial, snider, white
 from thetamap.study.cohort.settings import StudySettings
 from thetamap.study.cohort.swaps import own_and_donor, swap_maps
 from thetamap.study.cohort.table import Entry

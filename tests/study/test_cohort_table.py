@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from thetamap.stream.errors import InputError
-from thetamap.stream.frames import Marker
+from thetamap.stream.core.errors import InputError
+from thetamap.stream.core.frames import Marker
 from thetamap.study.cohort.side_tables import read_electrodes, read_trials
 from thetamap.study.cohort.table import read_cohort
 

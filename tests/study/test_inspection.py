@@ -1,5 +1,5 @@
-from thetamap.sim.formats.inputs import Source
-from thetamap.stream.errors import InputError
+from thetamap.formats.inputs import Source
+from thetamap.stream.core.errors import InputError
 from thetamap.stream.pipeline import Analysis
 from thetamap.study.inspection import inspect
 

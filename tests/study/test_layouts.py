@@ -9,14 +9,14 @@ import mne
 import numpy as np
 import pytest
 
+from thetamap.formats.bids.export import write_bids
+from thetamap.formats.inputs import Source
+from thetamap.formats.recording import Recording
 from thetamap.launch.settings import parse_launch
-from thetamap.sim.formats.bids_export import write_bids
-from thetamap.sim.formats.inputs import Source
-from thetamap.sim.formats.recording import Recording
 from thetamap.sim.simulate import write_xdf
-from thetamap.stream.chunks import Channel, StreamInfo
-from thetamap.stream.hexadirectional import Hexadirectional
-from thetamap.stream.stacc import StaccMap
+from thetamap.stream.core.chunks import Channel, StreamInfo
+from thetamap.stream.measures.hex.measure import Hexadirectional
+from thetamap.stream.measures.stacc.measure import StaccMap
 from thetamap.study.analyze import analyze
 from thetamap.study.export import for_export
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from thetamap.launch.settings import parse_launch, read_launch_file
+from thetamap.reports.summary import build_summary
 from thetamap.sim.learner import Learner
-from thetamap.stream.chunks import ClockOffset, Opened, Samples
+from thetamap.stream.core.chunks import ClockOffset, Opened, Samples
 from thetamap.stream.feedback import Donor, Shaper
-from thetamap.stream.field import Field
+from thetamap.stream.measures.field.measure import Field
+from thetamap.stream.measures.stacc.measure import StaccMap, StaccTest
 from thetamap.stream.pipeline import Pipeline
-from thetamap.stream.stacc import StaccMap, StaccTest
-from thetamap.study.results import build_summary
 
 from support.feeding import ROLES
 from support.scenarios import NOTHING

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from thetamap.sim.formats.recording import Recording, Track
-from thetamap.sim.formats.wire import decode, encode
-from thetamap.stream.chunks import Channel, ClockOffset, Opened, Samples, StreamInfo
-from thetamap.stream.features import Features, SignalSettings
-from thetamap.stream.frames import Frames
+from thetamap.formats.recording import Recording, Track
+from thetamap.formats.wire import decode, encode
+from thetamap.reports.summary import build_summary
+from thetamap.stream.core.chunks import Channel, ClockOffset, Opened, Samples, StreamInfo
+from thetamap.stream.core.frames import Frames
 from thetamap.stream.pipeline import Analysis, Pipeline
+from thetamap.stream.signals.features import Features, SignalSettings
 from thetamap.study.power import QUICK_MEASURES
-from thetamap.study.results import build_summary
 
 ROLES = ("eeg", "motion", "markers")
 HEAD = StreamInfo(

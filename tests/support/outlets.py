@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pylsl
 
-from thetamap.sim.formats.lsl import open_outlet
+from thetamap.formats.lsl import open_outlet
 from thetamap.sim.participant import synthetic_recording
 
 from support.feeding import arrays

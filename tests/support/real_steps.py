@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
+from thetamap.formats.eeg.read import read_eeg_file
+from thetamap.formats.inputs import Source
+from thetamap.formats.recording import Recording, Track
 from thetamap.launch.settings import parse_launch
-from thetamap.sim.formats.eeg_file import read_eeg_file
-from thetamap.sim.formats.inputs import Source
-from thetamap.sim.formats.recording import Recording, Track
 from thetamap.sim.participant import Participant
-from thetamap.stream.hex_published import PublishedHex
-from thetamap.stream.stacc import as_recorded
-from thetamap.stream.step_controls import StepControls
+from thetamap.stream.measures.hex.published import PublishedHex
+from thetamap.stream.measures.stacc.measure import as_recorded
+from thetamap.stream.measures.steps.measure import StepControls
 from thetamap.study.power import QUICK_MEASURES
 
 from support.feeding import HEAD, arrays, eeg_info, frames_of

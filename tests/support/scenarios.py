@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from thetamap.sim.formats.eeg_file import read_eeg_file
-from thetamap.sim.formats.motion_file import read_motion_file
-from thetamap.sim.formats.recording import Recording, Track
+from thetamap.formats.eeg.read import read_eeg_file
+from thetamap.formats.motion.read import read_motion_file
+from thetamap.formats.recording import Recording, Track
 from thetamap.sim.participant import Truth, synthetic_recording
 from thetamap.sim.walk import Walk
-from thetamap.stream.chunks import Channel
+from thetamap.stream.core.chunks import Channel
 from thetamap.study.power import QUICK
 
 RECORDINGS = Path(os.environ.get("THETAMAP_RECORDINGS", Path(__file__).parents[3] / "shared" / "recordings"))

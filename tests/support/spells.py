@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal, stats
 
-from thetamap.sim.formats.recording import Recording, Track
+from thetamap.formats.recording import Recording, Track
 from thetamap.sim.participant import Participant
-from thetamap.stream.field import Field
+from thetamap.stream.measures.field.measure import Field
 from thetamap.stream.pipeline import Analysis
 from thetamap.study.analyze import analyze
 

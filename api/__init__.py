@@ -1,0 +1,1 @@
+"""Closed-loop spatial theta maps from EEG and motion capture."""

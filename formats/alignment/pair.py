@@ -1,0 +1,73 @@
+"""An EEG file and a file of positions, on the EEG's clock."""
+
+import math
+from pathlib import Path
+
+from ...stream.core.errors import require
+from ..eeg.read import read_eeg_file
+from ..motion.read import read_positions
+from ..recording import Recording, Track
+from .triggers import align, trigger_file
+
+_SAME_START = 0.1  # seconds
+_FULL_COVER = 0.9
+
+
+def read_pair(
+    eeg: str | Path,
+    motion: str | Path,
+    *,
+    offset: float | None = None,
+    time_unit: str | None = None,
+    rate: float | None = None,
+    times: str | Path | None = None,
+    triggers: str | Path | None = None,
+    marker: str | None = None,
+) -> Recording:
+    """Tracks: EEG, Mocap, then Markers if any. `offset` is the EEG time of the first row of positions.
+
+    `triggers` names the motion side's pulses: a column of the table, an event's name ("events" for all), or
+    a file of times. `marker` names the EEG's.
+    """
+    require(offset is None or math.isfinite(offset), f"--motion-offset cannot be {offset}. Give seconds.")
+    require(offset is None or not triggers, "--motion-offset and --triggers both align the files. Give one.")
+    require(triggers or not marker, "--trigger-marker needs --triggers, to name the motion file's pulses.")
+    recording = read_eeg_file(eeg)
+    column = str(triggers) if triggers and not trigger_file(triggers) else ""
+    positions = read_positions(motion, time_unit=time_unit, rate=rate, times=times, trigger_column=column)
+    signal, name = recording.tracks[0], Path(motion).name
+    notices = recording.notices + positions.notices
+    drift = 0.0
+    if triggers:
+        match, said = align(positions, name, triggers, recording.tracks[1:], marker)
+        offset, drift, notices = match.offset, match.drift, notices + said
+    mend = "give the EEG time of its first row with --motion-offset S."
+    if offset is None and signal.start <= positions.start <= signal.end:
+        offset = positions.start
+        if offset > signal.start + _SAME_START:
+            notices.append(
+                f"{name} starts at {offset:.3f} s, which was taken as EEG time. If it has its own clock, "
+                f"{mend}"
+            )
+    elif offset is None:
+        offset = signal.start
+        start = "a date" if math.isnan(positions.start) else f"{positions.start:.3f} s, outside the EEG"
+        notices.append(
+            f"{name} starts at {start}, so its first row was put at the start of the EEG. If the two did not "
+            f"start together, the results are wrong: {mend}"
+        )
+    track = positions.track(offset, drift)
+    notices += check_overlap(signal, track, name, f"Check that they belong together, and {mend}")
+    return Recording([signal, track, *recording.tracks[1:]], notices)
+
+
+def check_overlap(eeg: Track, motion: Track, name: str, mend: str) -> list[str]:
+    """An error if the two share no time, and a notice if much of either goes unused."""
+    bounds = [(t.min(), t.max()) for t, _ in motion.pieces()]  # the last row need not be the latest
+    start, end = min(low for low, _ in bounds), max(high for _, high in bounds)
+    shared = min(eeg.end, end) - max(eeg.start, start)
+    spans = f"{name} runs from {start:.1f} to {end:.1f} s and the EEG from {eeg.start:.1f} to {eeg.end:.1f} s"
+    require(shared > 0, f"{spans}: they do not overlap. {mend}")
+    if shared < _FULL_COVER * max(eeg.end - eeg.start, end - start):
+        return [f"{spans}: they have {shared:.1f} s in common."]
+    return []

@@ -1,0 +1,181 @@
+"""The EEG folder of a BIDS export: BrainVision files, channels and events."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...stream.core.chunks import Channel
+from ...stream.core.errors import listing
+from ...stream.signals.eeg.chain import SMALLEST_EEG_UV
+from ...stream.signals.eeg.labels import NOT_SCALP, microvolts_per
+from ..eeg.grid import EegGrid
+from ..recording import PIECE_SAMPLES, Track
+from ..tables.column_names import distinct
+from ..tables.spreadsheet import as_text
+from .files import GAP, STREAM_NAME, write_json, write_text, write_tsv
+
+_TYPES = dict.fromkeys(("eeg", "seeg", "ecog", "lfp"), "EEG") | {"eog": "EOG", "emg": "EMG", "ecg": "ECG"}
+_TYPES |= dict.fromkeys(("trigger", "trig", "stim", "status"), "TRIG") | {"ekg": "ECG"}
+_VOLTAGES = ("EEG", "EOG", "EMG", "ECG")
+
+Event = tuple[float, float, str, str]  # onset, duration, text, stream
+
+
+def write_eeg(
+    folder: Path,
+    stem: str,
+    task: str,
+    eeg: Track,
+    grid: EegGrid,
+    markers: Sequence[Track],
+    notices: list[str],
+) -> Path:
+    """Returns the BrainVision header."""
+    info, header = eeg.info, folder / f"{stem}_eeg.vhdr"
+    names = distinct(as_text(label.strip()) or f"Ch{i}" for i, label in enumerate(info.labels, 1))
+    types = [_type(channel) for channel in info.channels]
+    scales = _microvolts(eeg, types, notices)
+    units = ["µV" if scale else "n/a" for scale in scales]
+    events = _events(grid, markers)
+    _write_samples(header.with_suffix(".eeg"), grid)
+    _write_header(header, grid.rate, names, scales, units)
+    _write_markers(header, grid, events)
+    write_tsv(
+        folder / f"{stem}_channels.tsv", [("name", "type", "units"), *zip(names, types, units, strict=True)]
+    )
+    counts = Counter(types)
+    sidecar = {"TaskName": task, "SamplingFrequency": grid.rate, STREAM_NAME: info.name}
+    sidecar |= dict.fromkeys(("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a")
+    sidecar |= {"RecordingDuration": grid.samples / grid.rate, "RecordingType": "continuous"}
+    sidecar |= {f"{kind}ChannelCount": counts[kind] for kind in (*_VOLTAGES, "MISC")}
+    write_json(header.with_suffix(".json"), sidecar | {"TriggerChannelCount": counts["TRIG"]})
+    if events:
+        rows = [(f"{onset:.6f}", f"{duration:.6f}", text, stream) for onset, duration, text, stream in events]
+        write_tsv(folder / f"{stem}_events.tsv", [("onset", "duration", "trial_type", "stream"), *rows])
+        described = {
+            "trial_type": {
+                "Description": f"The marker's text. {GAP} spans lost EEG, which is stored as NaN."
+            },
+            "stream": {"Description": "The stream that sent the marker."},
+        }
+        write_json(folder / f"{stem}_events.json", described)
+    if grid.gaps:
+        seconds = sum(count for _, count in grid.gaps) / grid.rate
+        notices.append(
+            f"The gaps in '{info.name}' ({len(grid.gaps)}, {seconds:.3f} s in all) are filled with NaN and "
+            f"marked {GAP}."
+        )
+    if grid.left_out:
+        notices.append(
+            f"Samples of '{info.name}' with impossible time stamps ({grid.left_out}) were left out."
+        )
+    return header
+
+
+def _type(channel: Channel) -> str:
+    """Amplifiers call all their channels EEG, or nothing, so the label has a say."""
+    declared, label = channel.type.lower(), channel.label.lower()
+    if _TYPES.get(declared, "MISC" if declared else "EEG") != "EEG":
+        return _TYPES.get(declared, "MISC")
+    if not (found := NOT_SCALP.search(label)) or re.fullmatch(r"exg?\d", found[0]):
+        return "EEG"
+    return _TYPES.get("stim" if found[0] == "sti" else found[0], "MISC")
+
+
+def _microvolts(eeg: Track, types: Sequence[str], notices: list[str]) -> list[float]:
+    """In one unit of each channel; 0 for what is no voltage."""
+    channels = eeg.info.channels
+    scales = [
+        0.0 if kind == "TRIG" else microvolts_per(c.unit) or 0.0
+        for c, kind in zip(channels, types, strict=True)
+    ]
+    voltages = [index for index, kind in enumerate(types) if kind in _VOLTAGES]
+    opening = next(values for t, values in eeg.pieces() if len(t))[:, voltages].astype(float)
+    spreads = [
+        column[np.isfinite(column)].std() * (scales[index] or 1)
+        for index, column in zip(voltages, opening.T, strict=True)
+        if np.isfinite(column).any()
+    ]
+    varying = [spread for spread in spreads if spread > 0]
+    in_volts = len(opening) > 10 and bool(varying) and np.median(varying) < SMALLEST_EEG_UV
+    if in_volts:
+        notices.append(f"'{eeg.info.name}' is too small to be in microvolts, so it is exported as volts.")
+    elif unknown := [channels[index].label for index in voltages if not scales[index]]:
+        notices.append(f"'{eeg.info.name}' gives no unit for {listing(unknown, 5)}; microvolts are assumed.")
+    for index in voltages:
+        scales[index] = 1e6 if in_volts else scales[index] or 1.0
+    return scales
+
+
+def _events(grid: EegGrid, markers: Sequence[Track]) -> list[Event]:
+    events = [(first / grid.rate, count / grid.rate, GAP, "n/a") for first, count in grid.gaps]
+    for track in markers:
+        stream = as_text(track.info.name) or "n/a"
+        for t, values in track.pieces():
+            known = np.isfinite(t)
+            for onset, row in zip(grid.seconds(t[known]).tolist(), values[known], strict=True):
+                events.append((onset, 0.0, as_text(" ".join(map(str, row))).strip() or "n/a", stream))
+    return sorted(events, key=lambda event: event[0])
+
+
+def _write_samples(path: Path, grid: EegGrid) -> None:
+    written = 0
+    with path.open("wb") as file, np.errstate(over="ignore"):
+        for place, values in grid.pieces():
+            # NaN, since zeros or held values would pass for EEG.
+            for first in range(written, place, PIECE_SAMPLES):
+                file.write(np.full((min(PIECE_SAMPLES, place - first), values.shape[1]), np.nan, "<f4").data)
+            file.write(np.ascontiguousarray(values, "<f4").data)
+            written = place + len(values)
+
+
+def _field(text: str) -> str:
+    return text.replace(",", r"\1")
+
+
+def _write_header(
+    path: Path, rate: float, names: Sequence[str], scales: Sequence[float], units: Sequence[str]
+) -> None:
+    channels = enumerate(zip(names, scales, units, strict=True), 1)
+    lines = [
+        "Brain Vision Data Exchange Header File Version 1.0",
+        "",
+        "[Common Infos]",
+        "Codepage=UTF-8",
+        f"DataFile={path.stem}.eeg",
+        f"MarkerFile={path.stem}.vmrk",
+        "DataFormat=BINARY",
+        "DataOrientation=MULTIPLEXED",
+        f"NumberOfChannels={len(names)}",
+        f"SamplingInterval={1e6 / rate!r}",
+        "",
+        "[Binary Infos]",
+        "BinaryFormat=IEEE_FLOAT_32",
+        "",
+        "[Channel Infos]",
+        *(f"Ch{i}={_field(name)},,{scale or 1:.10g},{unit}" for i, (name, scale, unit) in channels),
+    ]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _write_markers(header: Path, grid: EegGrid, events: Sequence[Event]) -> None:
+    """For programs that open the EEG without its events.tsv. They hold no marker outside the data."""
+    placed = [(round(t * grid.rate), round(seconds * grid.rate), text) for t, seconds, text, _ in events]
+    inside = [event for event in placed if 0 <= event[0] < grid.samples]
+    lines = [
+        "Brain Vision Data Exchange Marker File, Version 1.0",
+        "",
+        "[Common Infos]",
+        "Codepage=UTF-8",
+        f"DataFile={header.stem}.eeg",
+        "",
+        "[Marker Infos]",
+        *(
+            f"Mk{i}=Comment,{_field(text)},{first + 1},{max(1, count)},0"
+            for i, (first, count, text) in enumerate(inside, 1)
+        ),
+    ]
+    write_text(header.with_suffix(".vmrk"), "\n".join(lines) + "\n")

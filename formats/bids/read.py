@@ -1,0 +1,225 @@
+"""A BIDS folder with EEG and motion, as one recording on the EEG's clock."""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from ...stream.core.errors import InputError, listing, require
+from ..alignment.pair import check_overlap
+from ..eeg.read import marker_tracks, read_eeg_file
+from ..recording import Piece, Recording, Track
+from ..tables.cells import iso_seconds
+from ..tables.spreadsheet import from_text
+from .files import GAP, entities, read_json, read_tsv, sidecars, stream_name
+from .read_motion import read_bids_motion
+
+_EEG_SUFFIXES = (".vhdr", ".edf", ".bdf", ".set", ".fif")
+_EEG_FOLDERS = ("eeg", "ses-*/eeg", "sub-*/eeg", "sub-*/ses-*/eeg")  # which leaves out derivatives
+_TYPES = {"EEG": "EEG", "REF": "EEG", "EMG": "EMG", "ECG": "ECG", "TRIG": "Trigger"}
+_TYPES |= dict.fromkeys(("EOG", "HEOG", "VEOG"), "EOG")
+
+
+def read_bids(folder: str | Path) -> Recording:
+    """Tracks: EEG, one Mocap for each tracking system, then Markers if any.
+
+    `folder` is a dataset, a subject, a session, or one EEG data file in them.
+    """
+    notices: list[str] = []
+    path = _choose_eeg(Path(os.path.abspath(folder)), notices)  # not resolve(): DataLad's files are links
+    motion_files = _motion_files(path)
+    require(
+        motion_files,
+        f"{path} has no *_motion.tsv of the same task and run in {path.parent.parent / 'motion'}. If the "
+        "positions are elsewhere, give --eeg FILE --motion FILE.",
+    )
+    systems = [entities(file).get("tracksys") for file in motion_files]
+    require(
+        len(set(systems)) == len(systems),
+        f"Several files of one tracking system fit {path.name}: {listing(f.name for f in motion_files)}. "
+        "Give the EEG file the run- or acq- label of the one that belongs to it.",
+    )
+    recording = read_eeg_file(path)
+    notices += recording.notices
+    eeg = _with_channel_table(recording.tracks[0], path, notices)
+    eeg = replace(eeg, info=replace(eeg.info, name=stream_name(read_json(path, "eeg.json")) or eeg.info.name))
+    markers, gaps = _events(path, notices)
+    eeg = _without_gaps(eeg, gaps, path)
+
+    motion = []
+    for file in motion_files:
+        positions = read_bids_motion(file)
+        if positions is None:
+            notices.append(f"{file.name} has no position (POS) channels, and was left out.")
+            continue
+        track = positions.track(_delay(path, file, notices) + positions.start)
+        notices += positions.notices
+        notices += check_overlap(
+            eeg, track, file.name, "Check acq_time in scans.tsv, and any LATENCY channel."
+        )
+        motion.append(track)
+    require(
+        motion,
+        f"No channel of {listing(file.name for file in motion_files)} has the type POS. thetamap needs "
+        "positions; orientations and accelerations are not enough.",
+    )
+    return Recording([eeg, *motion, *(markers if markers or gaps else recording.tracks[1:])], notices)
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """The EEG files of a dataset, subject or session."""
+    found = (path for pattern in _EEG_FOLDERS for path in folder.glob(f"{pattern}/sub-*_eeg.*"))
+    return sorted(path for path in found if path.suffix.lower() in _EEG_SUFFIXES)
+
+
+def _choose_eeg(given: Path, notices: list[str]) -> Path:
+    require(given.exists(), f"{given} does not exist. Check the name and the folder.")
+    if not given.is_dir():
+        require(
+            given.stem.endswith("_eeg") and given.suffix.lower() in (*_EEG_SUFFIXES, ".eeg", ".vmrk", ".fdt"),
+            f"{given} is not a BIDS EEG file. Name the dataset's folder, or a file such as "
+            "sub-01_task-walk_eeg.vhdr.",
+        )
+        return given
+    folder = given.parent if given.name in ("eeg", "motion") else given
+    found = recordings_in(folder)
+    require(
+        found,
+        f"{given} holds no BIDS EEG recording (such as sub-01/eeg/sub-01_task-walk_eeg.vhdr). Name the "
+        "folder of a dataset, subject or session, or give --eeg FILE --motion FILE.",
+    )
+    usable = [path for path in found if _motion_files(path)] or found[:1]
+    if len(usable) > 1:
+        shown = listing((str(path.relative_to(folder)) for path in usable), 12)
+        raise InputError(
+            f"{given} holds {len(usable)} recordings: {shown}. Name one by its EEG file, such as {usable[0]}"
+        )
+    if len(found) > 1:
+        notices.append(
+            f"{usable[0].name} was read: it is the only one of {len(found)} EEG files with motion."
+        )
+    return usable[0]
+
+
+def _motion_files(eeg: Path) -> list[Path]:
+    own = entities(eeg)
+    files = [
+        file
+        for file in sorted((eeg.parent.parent / "motion").glob("sub-*_motion.tsv"))
+        if all(
+            entities(file).get(key, own[key]) == own[key]
+            for key in ("sub", "ses", "task", "run")
+            if key in own
+        )
+    ]
+    # Modalities label acq- on their own, so it only decides between files of one system.
+    matched = {
+        entities(file).get("tracksys") for file in files if entities(file).get("acq") == own.get("acq")
+    }
+    return [
+        f
+        for f in files
+        if entities(f).get("tracksys") not in matched or entities(f).get("acq") == own.get("acq")
+    ]
+
+
+def _delay(eeg: Path, motion: Path, notices: list[str]) -> float:
+    """Seconds from the start of the EEG to the start of the motion file."""
+    eeg_start, motion_start = _acquired(eeg), _acquired(motion)
+    if eeg_start is None or motion_start is None:
+        notices.append(
+            f"scans.tsv gives no acq_time for {(eeg if eeg_start is None else motion).name}, so EEG and "
+            "motion were taken to start together. If they did not, the results are wrong: add the times."
+        )
+        return 0.0
+    if eeg_start % 1 == 0 and motion_start % 1 == 0:
+        notices.append(
+            f"scans.tsv gives the starts of the EEG and of {motion.name} in whole seconds. If they are "
+            "rounded, the two are up to a second apart."
+        )
+    return float(motion_start - eeg_start)
+
+
+def _acquired(data: Path) -> Decimal | None:
+    for table in sidecars(data, "scans.tsv")[-1:]:
+        for row in read_tsv(table, "filename"):
+            if Path(row["filename"].replace("\\", "/")).stem == data.stem and row.get("acq_time"):
+                seconds = iso_seconds(row["acq_time"])
+                require(
+                    seconds is not None,
+                    f"{table}: the acq_time '{row['acq_time']}' of {data.name} is not a date and time. "
+                    "Write it as 2024-05-17T14:03:22.500.",
+                )
+                return seconds
+    return None
+
+
+def _with_channel_table(eeg: Track, path: Path, notices: list[str]) -> Track:
+    """channels.tsv knows the types, which most EEG formats cannot store."""
+    for table in sidecars(path, "channels.tsv")[-1:]:
+        rows = {row["name"]: row for row in read_tsv(table, "name")}
+        if unlisted := [label for label in eeg.info.labels if label not in rows]:
+            notices.append(
+                f"{table.name} does not list {listing(unlisted, 5)}; the EEG file's own names are used."
+            )
+        if bad := [name for name, row in rows.items() if row.get("status", "").lower() == "bad"]:
+            notices.append(f"{table.name} marks these channels as bad: {listing(bad)}.")
+        types = {
+            name: _TYPES.get(row["type"].upper(), "Misc") for name, row in rows.items() if row.get("type")
+        }
+        channels = tuple(
+            replace(c, label=from_text(c.label), type=types.get(c.label, c.type)) for c in eeg.info.channels
+        )
+        return replace(eeg, info=replace(eeg.info, channels=channels))
+    return eeg
+
+
+def _events(eeg: Path, notices: list[str]) -> tuple[list[Track], list[tuple[float, float]]]:
+    """The markers, and the start and end of each stretch of EEG that was filled in."""
+    markers, gaps = [], []
+    for table in sidecars(eeg, "events.tsv")[-1:]:
+        rows = read_tsv(table, "onset")
+        for row in rows:
+            onset, duration = _seconds(row["onset"]), _seconds(row.get("duration", ""))
+            if math.isnan(onset):
+                continue
+            if row.get("trial_type") == GAP and duration > 0:
+                gaps.append((onset, onset + duration))
+            else:
+                words = dict.fromkeys(filter(None, (row.get("trial_type"), row.get("value"))))
+                markers.append((onset, "/".join(map(from_text, words)) or "event"))
+        if untimed := len(rows) - len(markers) - len(gaps):
+            notices.append(f"{table.name}: events without an onset ({untimed}) were left out.")
+    return marker_tracks(f"{eeg.stem} markers", markers), gaps
+
+
+def _seconds(cell: str) -> float:
+    try:
+        return seconds if abs(seconds := float(cell)) < 1e12 else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _without_gaps(eeg: Track, gaps: list[tuple[float, float]], path: Path) -> Track:
+    """The samples that were recorded keep their times."""
+    if not gaps:
+        return eeg
+    rate = eeg.info.rate
+    starts, ends = np.clip(np.round(np.array(sorted(gaps)) * rate), 0, eeg.samples).astype(int).T
+    ends = np.maximum.accumulate(ends)  # the events may overlap
+    first, stop = np.append(0, ends), np.append(starts, eeg.samples)
+    first, stop = first[first < stop], stop[first < stop]
+    require(len(first), f"The events of {path} mark all of it as {GAP}. Check their durations.")
+
+    def pieces() -> Iterator[Piece]:
+        for t, values in eeg.pieces():
+            sample = np.round(t * rate)
+            kept = np.searchsorted(first, sample, "right") > np.searchsorted(stop, sample, "right")
+            if kept.any():
+                yield t[kept], values[kept]
+
+    return Track(eeg.info, int(np.sum(stop - first)), first[0] / rate, (stop[-1] - 1) / rate, pieces)

@@ -1,0 +1,1 @@
+"""EEG files, electrode positions and spatial filters. Read `read.py` first."""

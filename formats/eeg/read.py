@@ -1,0 +1,269 @@
+"""EEG files that MNE reads, piece by piece."""
+
+import logging
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...stream.core.chunks import Channel, StreamInfo
+from ...stream.core.errors import InputError, listing, require
+from .. import limits
+from ..recording import PIECE_SAMPLES, Piece, Recording, Track
+from ..text import unreadable
+from .edf import EdfHeader, read_edf_header
+from .fif import check_tags
+
+_FORMATS = "EDF (.edf), BDF (.bdf), BrainVision (.vhdr), EEGLAB (.set) or FIF (.fif)"
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_TYPES = {"eog": "EOG", "emg": "EMG", "ecg": "ECG", "stim": "Trigger"}
+_TYPES |= dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "EEG")
+_MICROVOLTS_IN = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
+# MNE scales these spellings in an EDF file, and takes every other for volts.
+_MNE_EDF_SCALE = {"uV": 1e-6, "µV": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}
+_FIFF_VOLTS = 107
+_BIOSEMI_TRIGGER_BITS = 0xFFFF  # the higher ones report on the amplifier
+_CUTS = re.compile(r"(BAD |EDGE )?boundary|New Segment/.*", re.IGNORECASE)
+# MNE's other warnings are about metadata that no measure uses.
+_WARNINGS = {
+    "Number of records": "its size differs from what its header says; it may have been cut short",
+    "Invalid tag": "it ends early; it may have been cut short",
+    "record length": "its header gives no record length, so the sampling rate may be wrong",
+    "Scaling factor": "some channels have no scale, so their amplitudes may be wrong",
+    "Physical range": "some channels have no range, so their amplitudes may be wrong",
+    "MarkerFile": "the marker file named in its header is missing",
+    "not unique": "some channels share a name, and were numbered",
+    "outside data range": "markers outside the data were left out",
+}
+
+
+def read_eeg_file(path: str | Path) -> Recording:
+    """An EEG track from time 0, then a Markers track if the file has annotations or triggers."""
+    path = _header_file(Path(path))
+    edf = read_edf_header(path) if path.suffix.lower() in (".edf", ".bdf") else None
+    notices: list[str] = []
+    with _through_mne(path, notices):
+        raw = _open(path, edf)
+        raw.get_channel_types()  # fails on a damaged channel description
+    require(raw.n_times > 0, f"{_data_file(raw, path)} holds no samples. Copy or download the data again.")
+    _check_size(path, raw)
+    channels, gains = _channels(raw, path, edf)
+    # MNE resamples slower signals read by read, which is right only inside a run of whole records.
+    mixed = edf and len(set(edf.samples_per_record)) > 1
+    source = _Source(path, raw, gains, max(edf.samples_per_record) if edf and mixed else 0)
+    source.read(raw.n_times - 1, raw.n_times)  # a cut-off file fails now, not at the end of the analysis
+
+    rate = float(raw.info["sfreq"])
+    info = StreamInfo(path.stem, "EEG", rate, channels)
+    tracks = [Track(info, int(raw.n_times), 0.0, (int(raw.n_times) - 1) / rate, source.pieces)]
+    onsets = (raw.annotations.onset - raw.first_time).tolist()
+    markers = list(zip(onsets, map(str, raw.annotations.description), strict=True))
+    notices += _cautions(raw, path, channels, markers)
+    for index, channel in enumerate(channels):
+        if channel.type == "Trigger":
+            markers += _triggers(source, index, notices)
+    return Recording(tracks + marker_tracks(f"{path.stem} markers", markers), notices)
+
+
+def marker_tracks(name: str, markers: Iterable[tuple[float, str]]) -> list[Track]:
+    """One track of the markers in order of time, or none if there are none."""
+    ordered = sorted(markers, key=lambda marker: marker[0])
+    if not ordered:
+        return []
+    info = StreamInfo(name, "Markers", 0.0, (Channel("Marker"),), "string")
+    texts = np.array([[text] for _, text in ordered], dtype=object)
+    return [Track.from_arrays(info, np.array([time for time, _ in ordered], dtype=float), texts)]
+
+
+@dataclass(frozen=True)
+class _Source:
+    path: Path
+    raw: Any
+    gains: np.ndarray
+    record: int  # if not 0, read whole records of this length, with a margin
+
+    def pieces(self) -> Iterator[Piece]:
+        for first in range(0, self.raw.n_times, PIECE_SAMPLES):
+            last = min(first + PIECE_SAMPLES, self.raw.n_times)
+            values = self.read(first, last).T * self.gains
+            yield np.arange(first, last) / self.raw.info["sfreq"], values.astype(np.float32, order="C")
+
+    def read(self, first: int, last: int, picks: list[int] | None = None) -> np.ndarray:
+        start, stop = first, last
+        if self.record:
+            margin = int(4 * self.raw.info["sfreq"])
+            start = max(0, (first - margin) // self.record * self.record)
+            stop = min(self.raw.n_times, ((last + margin) // self.record + 1) * self.record)
+        with _through_mne(self.path, []):
+            return self.raw.get_data(picks, start, stop, verbose="error")[:, first - start : last - start]
+
+
+def _header_file(path: Path) -> Path:
+    """The file to open. People pick the big file of a set as often as its header."""
+    try:
+        size = path.stat().st_size
+    except OSError as error:
+        raise unreadable(path, error) from error
+    suffix = path.suffix.lower()
+    require(suffix != ".xdf", f"{path} is an XDF recording. Give it alone, without --eeg.")
+    if suffix in _HEADER_OF:
+        header = path.with_suffix(_HEADER_OF[suffix])
+        if header.exists():
+            return header
+        other_format = suffix == ".dat" or path.with_suffix(".21E").exists()  # Curry, Nihon Kohden
+        require(other_format, f"{path} cannot be read without {header.name}. Put that in the same folder.")
+    require(suffix or not path.is_dir(), f"{path} is a folder. Name the EEG file in it: {_FORMATS}.")
+    require(size or path.is_dir(), f"{path} is empty. Copy or download the data again.")
+    require(
+        suffix not in (".csv", ".tsv", ".txt", ".xlsx"),
+        f"{path} is a table, not an EEG file. Check that --eeg and --motion are not swapped; EEG comes as "
+        f"{_FORMATS}.",
+    )
+    return path
+
+
+def _open(path: Path, edf: EdfHeader | None) -> Any:
+    import mne
+
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        check_tags(path)
+    try:
+        return mne.io.read_raw(path, preload=False, verbose="warning")
+    except Exception as error:
+        if not (edf and "latin1" in str(error)):
+            raise
+    # Windows recorders write annotations in their code page.
+    return mne.io.read_raw(path, preload=False, verbose="warning", encoding="latin1")
+
+
+@contextmanager
+def _through_mne(path: Path, notices: list[str]) -> Iterator[None]:
+    """Keeps MNE's log, warnings and exceptions from the user, and says what matters in their place."""
+    logger = logging.getLogger("mne")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    except Exception as error:  # a damaged file can make a reader raise anything
+        raise _explained(path, error) from error
+    finally:
+        logger.disabled = was_disabled
+    said = " ".join(str(warning.message) for warning in caught)
+    notices += [f"{path.name}: {notice}." for sign, notice in _WARNINGS.items() if sign in said]
+
+
+def _explained(path: Path, error: Exception) -> InputError:
+    detail = " ".join(str(error).split())[:300] or type(error).__name__
+    if isinstance(error, FileNotFoundError):
+        return InputError(
+            f"{path} needs a file that is missing ({error.filename or detail}). Keep the files of a "
+            "recording in one folder, under the names they were recorded with."
+        )
+    if isinstance(error, PermissionError):
+        return unreadable(Path(error.filename or path), error)
+    if "Unsupported file type" in detail:
+        return InputError(f"{path} is not a kind of EEG file that thetamap reads. Export it as {_FORMATS}.")
+    if "number of trials" in detail or path.name.lower().endswith("epo.fif"):
+        return InputError(f"{path} is cut into epochs. Give the continuous recording.")
+    if isinstance(error, ImportError) or "install" in detail:
+        return InputError(f"{path} needs a further package ({detail}). Install it, or export as {_FORMATS}.")
+    return InputError(
+        f"{path} cannot be read as EEG: it is damaged, cut short, or not what its ending says ({detail}). "
+        f"Copy it again, or export it as {_FORMATS}."
+    )
+
+
+def _check_size(path: Path, raw: Any) -> None:
+    rate, mend = (
+        raw.info["sfreq"],
+        "If that is not what was recorded, its header is damaged: export it again.",
+    )
+    require(rate > 0, f"{path} gives no sampling rate. Export it again.")
+    limits.check(path, len(raw.ch_names), limits.EEG_CHANNELS, "channels", mend)
+    limits.check(path, rate, limits.EEG_RATE, "samples a second", mend)
+    limits.check(path, raw.n_times / rate / 3600, limits.HOURS, "hours of EEG", mend)
+
+
+def _data_file(raw: Any, path: Path) -> Path:
+    return path.with_name(Path(raw.filenames[0] or path).name)
+
+
+def _channels(raw: Any, path: Path, edf: EdfHeader | None) -> tuple[tuple[Channel, ...], np.ndarray]:
+    """The channels, and what to multiply MNE's values by."""
+    channels, gains = [], []
+    for index, (label, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
+        kind = _TYPES.get(kind, "Misc")
+        gain = 1e6 if raw.info["chs"][index]["unit"] == _FIFF_VOLTS else 0.0
+        if kind == "Trigger":
+            gain = 0.0
+        elif edf:
+            written = edf.units[index]
+            gain = _microvolts_in(written) / _MNE_EDF_SCALE.get(written, 1)
+            kind = kind if gain or written.lower() in ("", "n/a") else "Misc"
+        elif path.suffix.lower() == ".vhdr" and _microvolts_in(
+            getattr(raw, "_orig_units", {}).get(label, "")
+        ):
+            kind, gain = "EEG", 1e6  # MNE calls an electrode without coordinates "misc"
+        # Most formats have no channel types, so MNE calls everything EEG.
+        if kind == "EEG" and (named := re.search("EOG|EMG|ECG|EKG", label.upper())):
+            kind = named[0].replace("K", "C")
+        channels.append(Channel(label, kind, "microvolts" if gain else ""))
+        gains.append(gain or 1.0)
+    return tuple(channels), np.array(gains)
+
+
+def _microvolts_in(unit: str) -> float:
+    """0 for what is no voltage."""
+    short = re.sub(r"^(micro|â?µ|μ|î¼|\x83ê)", "u", unit.lower()).replace("milli", "m")
+    return _MICROVOLTS_IN.get(re.sub("olts?$", "", short), 0.0)
+
+
+def _cautions(
+    raw: Any, path: Path, channels: Iterable[Channel], markers: list[tuple[float, str]]
+) -> list[str]:
+    notices = []
+    rate, name = raw.info["sfreq"], path.name
+    if cuts := [
+        time for time, text in markers if _CUTS.fullmatch(text) and 1 < time * rate < raw.n_times - 1
+    ]:
+        notices.append(
+            f"{name} was paused, cut or joined at {listing((f'{t:.1f}' for t in sorted(set(cuts))), 5)} s. "
+            "Positions after that line up only if they were cut alike: use the uncut recording."
+        )
+    if bad := [
+        time for time, text in markers if text.lower().startswith("bad") and not _CUTS.fullmatch(text)
+    ]:
+        notices.append(f"{name}: stretches marked as bad ({len(bad)}) are read like the rest.")
+    if raw.info["bads"]:
+        notices.append(f"{name} marks these channels as bad: {listing(raw.info['bads'])}.")
+    if unitless := [channel.label for channel in channels if channel.type == "EEG" and not channel.unit]:
+        notices.append(
+            f"{name} gives no unit for {listing(unitless, 5)}; the values are passed on as stored."
+        )
+    return notices
+
+
+def _triggers(source: _Source, index: int, notices: list[str]) -> list[tuple[float, str]]:
+    """A marker wherever the channel changes to a code other than 0. The level it starts at is no event."""
+    raw, step = source.raw, 16 * PIECE_SAMPLES
+    markers: list[tuple[float, str]] = []
+    for first in range(0, raw.n_times - 1, step):
+        codes = np.nan_to_num(source.read(first, min(first + step + 1, raw.n_times), [index])[0])
+        codes = np.round(codes).astype(np.int64)
+        if source.path.suffix.lower() == ".bdf":
+            codes &= _BIOSEMI_TRIGGER_BITS
+        onsets = np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0)) + 1
+        if len(onsets) > max(100, len(codes) / 4):
+            notices.append(
+                f"{source.path.name}: '{raw.ch_names[index]}' changes too often to hold triggers, and gives "
+                "no markers."
+            )
+            return []
+        markers += [(float((first + onset) / raw.info["sfreq"]), str(codes[onset])) for onset in onsets]
+    return markers

@@ -1,0 +1,108 @@
+"""A stream's XML header, as LSL sends it and XDF stores it."""
+
+import math
+import re
+from xml.etree import ElementTree as ET
+
+from ..stream.core.chunks import Channel, StreamInfo
+from ..stream.core.errors import InputError, require
+from ..stream.signals.selection import HIGHEST_RATE, MOST_CHANNELS
+
+DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+LARGEST_XML = 8_000_000
+DEEPEST_XML = 64
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def parse_xml(xml: str) -> ET.Element:
+    require(len(xml) <= LARGEST_XML, f"A header holds {len(xml):,} characters; the limit is {LARGEST_XML:,}.")
+    require("<!DOCTYPE" not in xml, "A header declares a document type, which no LSL source does.")
+    parser: ET.XMLPullParser[ET.Element] = ET.XMLPullParser(("start", "end"))
+    root, depth = None, 0
+    try:
+        parser.feed(_NOT_XML.sub("\ufffd", xml.strip("\0")))
+        parser.close()
+        for event, element in parser.read_events():  # type: ignore[misc]
+            depth += 1 if event == "start" else -1
+            require(depth <= DEEPEST_XML, f"A header is nested more than {DEEPEST_XML} deep.")
+            root = element
+    except ET.ParseError as error:
+        raise InputError(f"A header is not well-formed XML: {error}.") from None
+    assert isinstance(root, ET.Element)
+    return root
+
+
+def parse_header(xml: str) -> StreamInfo:
+    root = parse_xml(xml)
+
+    def text(path: str, within: ET.Element = root) -> str:
+        return (within.findtext(path) or "").strip()
+
+    name, value_format = text("name"), text("channel_format")
+    try:
+        count, rate = int(text("channel_count")), float(text("nominal_srate") or 0)
+    except ValueError:
+        raise InputError(f"The header of '{name}' has no readable channel count and rate.") from None
+    require(
+        0 < count <= MOST_CHANNELS, f"'{name}' declares {count:,} channels; the limit is {MOST_CHANNELS:,}."
+    )
+    require(
+        math.isfinite(rate) and 0 <= rate <= HIGHEST_RATE,
+        f"'{name}' declares {rate:g} Hz; the limit is {HIGHEST_RATE:,}.",
+    )
+    require(value_format in (*DTYPES, "string"), f"'{name}' has the unknown sample format '{value_format}'.")
+    channels = [
+        Channel(text("label", channel) or text("name", channel), text("type", channel), text("unit", channel))
+        for channel in root.findall("desc/channels/*") or root.findall("desc/channel")
+    ]
+    # With a label missing from the list, nothing says which channel lacks it, so none can be trusted.
+    guessed = len(channels) != count or not any(channel.label for channel in channels)
+    if len(channels) != count:
+        units = {channel.unit for channel in channels}
+        channels = [Channel("", unit=units.pop() if len(units) == 1 else "")] * count
+    up_axis, handedness = text("desc/thetamap/up_axis"), text("desc/thetamap/handedness")
+    return StreamInfo(
+        name=name,
+        type=text("type"),
+        rate=rate,
+        channels=tuple(Channel(c.label or f"Ch{n}", c.type, c.unit) for n, c in enumerate(channels, 1)),
+        format=value_format,
+        source_id=text("source_id"),
+        host=text("hostname"),
+        up_axis=up_axis if up_axis in ("x", "y", "z") else "",
+        handedness=handedness if handedness in ("left", "right") else "",
+        labels_guessed=guessed,
+        xml=xml,
+    )
+
+
+def header_tree(info: StreamInfo) -> ET.Element:
+    """The source's own header where there is one, so that nothing it declared is lost."""
+    if info.xml:
+        return parse_xml(info.xml)
+    root = ET.Element("info")
+    core = {
+        "name": info.name,
+        "type": info.type,
+        "channel_count": len(info.channels),
+        "nominal_srate": info.rate,
+    }
+    core |= {"channel_format": info.format, "source_id": info.source_id, "hostname": info.host}
+    for tag, value in core.items():
+        set_text(root, tag, str(value))
+    channels = ET.SubElement(ET.SubElement(root, "desc"), "channels")
+    for channel in () if info.labels_guessed else info.channels:
+        element = ET.SubElement(channels, "channel")
+        for tag, value in vars(channel).items():
+            set_text(element, tag, value)
+    for tag in ("up_axis", "handedness"):
+        if getattr(info, tag):
+            set_text(root, f"desc/thetamap/{tag}", getattr(info, tag))
+    return root
+
+
+def set_text(root: ET.Element, path: str, text: str) -> None:
+    for tag in path.split("/"):
+        child = root.find(tag)
+        root = ET.SubElement(root, tag) if child is None else child
+    root.text = _NOT_XML.sub("\ufffd", text)

@@ -1,0 +1,145 @@
+"""Opens whatever the user named as a recording, and turns it into the events that a live run would see."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..stream.core.chunks import TIME_SLACK, ClockOffset, Event, Opened, Role, Samples
+from ..stream.core.errors import InputError, require
+from ..stream.signals.selection import choose, is_markers
+from .alignment.pair import read_pair
+from .bids.read import read_bids
+from .eeg.read import read_eeg_file
+from .motion.read import read_motion_file
+from .recording import Piece, Recording, Track
+from .xdf.session import Session, open_xdf
+
+EEG_SUFFIXES = (
+    ".edf",
+    ".bdf",
+    ".vhdr",
+    ".vmrk",
+    ".eeg",
+    ".set",
+    ".fdt",
+    ".fif",
+    ".gz",
+    ".gdf",
+    ".cnt",
+    ".mff",
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """With a `path`, `eeg` and `motion` name streams in it. Without one, they are two files."""
+
+    path: Path | None = None
+    eeg: str = ""
+    motion: str = ""
+    motion_offset: float | None = None
+    motion_rate: float | None = None
+    motion_times: Path | None = None
+    time_units: str | None = None
+    triggers: str | None = None
+    trigger_marker: str | None = None
+
+    def open(self) -> Recording:
+        timing: dict[str, Any] = {
+            "time_unit": self.time_units,
+            "rate": self.motion_rate,
+            "times": self.motion_times,
+        }
+        if self.path is None:
+            require(
+                self.eeg and self.motion,
+                "Name an XDF file or a BIDS folder, or both --eeg FILE and --motion FILE.",
+            )
+            pair = read_pair(
+                self.eeg,
+                self.motion,
+                offset=self.motion_offset,
+                triggers=self.triggers,
+                marker=self.trigger_marker,
+                **timing,
+            )
+            return _without_file_name(pair)
+        require(
+            self.motion_offset is None and not self.triggers,
+            "--motion-offset and --triggers align two files: give them with --eeg FILE and --motion FILE.",
+        )
+        require(self.path.exists(), f"There is no file or folder {self.path}. Check the name.")
+        if (self.path / "session.xdf").is_file():
+            return open_xdf(self.path / "session.xdf")
+        if self.path.suffix.lower() == ".xdf":
+            return open_xdf(self.path)
+        is_eeg = self.path.suffix.lower() in EEG_SUFFIXES
+        in_bids = (
+            self.path.name.startswith("sub-") and (self.path.absolute().parent.parent / "motion").is_dir()
+        )
+        if (self.path.is_dir() and not is_eeg) or (is_eeg and in_bids):
+            return read_bids(self.path)
+        if is_eeg:
+            return read_eeg_file(self.path)
+        return _without_file_name(read_motion_file(self.path, **timing))
+
+
+def _without_file_name(recording: Recording) -> Recording:
+    """A stream's name tells its tracking system, and what a file happens to be called must not."""
+    tracks = [
+        replace(track, info=replace(track.info, name="Positions")) if track.info.type == "Mocap" else track
+        for track in recording.tracks
+    ]
+    return Recording(tracks, recording.notices)
+
+
+def choose_tracks(recording: Recording, eeg: str = "", motion: str = "") -> list[tuple[Role, Track]]:
+    """The EEG, the motion, then every marker track."""
+    if isinstance(recording, Session):
+        roles = {id(opened.info): opened.role for opened in recording.opened}
+        return [(roles[id(track.info)], track) for track in recording.tracks if id(track.info) in roles]
+    offered = [track for track in recording.tracks if track.samples]
+    chosen: list[tuple[Role, Track]] = []
+    wanted: dict[Role, str] = {"eeg": eeg, "motion": motion}
+    for role, name in wanted.items():
+        try:
+            info = choose(role, [track.info for track in offered], name, "in the recording")
+        except InputError as error:
+            raise InputError(" ".join([str(error), *recording.notices])) from None
+        chosen.append((role, next(track for track in offered if track.info is info)))
+    return chosen + [("markers", track) for track in offered if is_markers(track.info)]
+
+
+def in_time_order(tracks: list[Track], seconds: float) -> Iterator[tuple[int, Piece]]:
+    """Each track's number and samples, in pieces of at most `seconds`, ordered by their last stamps."""
+
+    def cut(number: int, track: Track) -> Iterator[tuple[float, int, Piece]]:
+        for t, values in track.pieces():
+            slot = (t + TIME_SLACK) // seconds
+            edges = [0, *((slot[1:] != slot[:-1]).nonzero()[0] + 1).tolist(), len(t)] if len(t) else []
+            for first, stop in zip(edges, edges[1:], strict=False):
+                yield float(t[stop - 1]), number, (t[first:stop], values[first:stop])
+
+    merged = heapq.merge(
+        *(cut(number, track) for number, track in enumerate(tracks)), key=lambda item: item[:2]
+    )
+    return ((number, piece) for _, number, piece in merged)
+
+
+def recording_events(
+    recording: Recording, eeg: str = "", motion: str = "", seconds: float = 60.0
+) -> Iterator[Event]:
+    if isinstance(recording, Session):
+        yield from recording.events()
+        return
+    chosen = choose_tracks(recording, eeg, motion)
+    for stream, (role, track) in enumerate(chosen):
+        yield Opened(stream, role, track.info)
+        yield ClockOffset(stream, track.start, 0.0)
+        if role == "markers":  # all at once, so that none comes after the frames that it bears on
+            yield from (Samples(stream, *piece) for piece in track.pieces())
+    yield from (
+        Samples(stream, *piece) for stream, piece in in_time_order([t for _, t in chosen[:2]], seconds)
+    )

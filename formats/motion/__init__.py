@@ -1,0 +1,1 @@
+"""Files of positions, with one module for each vendor. Read `read.py` first: it tells the vendors apart."""

@@ -1,0 +1,93 @@
+"""Positions from a file of any kind: tells the kind, and hands it to its reader."""
+
+import math
+import re
+from itertools import islice
+from pathlib import Path
+
+from ...stream.core.errors import require
+from ..recording import Recording
+from ..tables.table import lines
+from ..tables.table_times import checked_time_unit
+from .c3d_file import read_c3d
+from .motive import read_motive
+from .position_table import read_position_table
+from .positions import Positions
+from .qualisys import read_qualisys
+from .vicon import SECTIONS, read_vicon
+
+_LONGEST_CLOCK = 1e6  # seconds; a float holds nanoseconds only up to about here
+_TITLE_LINES = 10
+_SIGNS = {
+    "Motive": re.compile(r'"?Format Version"? *[,;\t|]'),
+    "Qualisys": re.compile(r'"?NO_OF_FRAMES"? *[,;\t|]'),
+    "Vicon": re.compile(rf'"?({"|".join(SECTIONS)})[",;\t| ]*$'),
+}
+
+
+def read_motion_file(
+    path: str | Path,
+    *,
+    time_unit: str | None = None,
+    rate: float | None = None,
+    times: str | Path | None = None,
+) -> Recording:
+    """One Mocap track at the file's own times. Dates and epoch stamps count from the first row instead.
+
+    `times` is a file with one time, or one time step, for each row of a table.
+    """
+    positions = read_positions(path, time_unit=time_unit, rate=rate, times=times)
+    if abs(positions.start) < _LONGEST_CLOCK:
+        return Recording([positions.track(positions.start)], positions.notices)
+    notice = f"{Path(path).name} is stamped by a calendar clock; its times here count from the first row."
+    return Recording([positions.track(0.0)], [*positions.notices, notice])
+
+
+def read_positions(
+    path: str | Path,
+    *,
+    time_unit: str | None = None,
+    rate: float | None = None,
+    times: str | Path | None = None,
+    trigger_column: str = "",
+) -> Positions:
+    """The onsets in a table's `trigger_column` become its events."""
+    path = Path(path)
+    unit = checked_time_unit(time_unit)
+    require(
+        rate is None or 0 < rate < math.inf, f"--motion-rate cannot be {rate}. Give the frames per second."
+    )
+    require(
+        not (rate and times), "--motion-rate and --motion-times both say when the rows were taken. Give one."
+    )
+    require(path.suffix.lower() != ".xdf", f"{path} is an XDF recording. Give it alone, without --motion.")
+    vendor, separator = ("C3D", "") if path.suffix.lower() == ".c3d" else _vendor(path)
+    if not vendor:
+        return read_position_table(path, unit, rate, Path(times) if times else None, trigger_column)
+    require(not times, f"{path} is a {vendor} export, which has its own times. Leave out --motion-times.")
+    if vendor == "Qualisys":
+        positions, rate = read_qualisys(path, separator, rate), None
+    elif vendor == "C3D":
+        positions = read_c3d(path)
+    else:
+        positions = (read_motive if vendor == "Motive" else read_vicon)(path, separator)
+    for flag, given in (("--motion-rate", rate), ("--time-units", unit)):
+        if given:
+            positions.notices.append(f"{path.name} has its own times, so {flag} is not used.")
+    return positions
+
+
+def _vendor(path: Path) -> tuple[str, str]:
+    """The system that wrote the file, if any, and the separator, which a spreadsheet may have changed."""
+    head = [text for _, text in islice(lines(path), _TITLE_LINES + 5)]
+    for index, text in enumerate(head[:_TITLE_LINES]):
+        for vendor, sign in _SIGNS.items():
+            if not (found := sign.match(text)):
+                continue
+            if vendor != "Vicon":
+                return vendor, found[0][-1]
+            # A plain table may be titled "Trajectories" too.
+            for below in head[index:]:
+                if found := re.match(r'"?Frame"? *([,;\t|]) *"?Sub ?Frame', below):
+                    return vendor, found[1]
+    return "", ""

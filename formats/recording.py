@@ -1,0 +1,40 @@
+"""What every reader gives: streams that can be read piece by piece."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..stream.core.chunks import StreamInfo
+
+PIECE_SAMPLES = 8192
+
+Piece = tuple[np.ndarray, np.ndarray]  # times in seconds, values[sample, channel]
+
+
+@dataclass(frozen=True)
+class Track:
+    """One stream of a file. `pieces` starts a fresh pass, and never holds a long recording in memory."""
+
+    info: StreamInfo
+    samples: int
+    start: float
+    end: float
+    pieces: Callable[[], Iterator[Piece]]
+
+    @staticmethod
+    def from_arrays(info: StreamInfo, t: np.ndarray, values: np.ndarray) -> "Track":
+        def pieces() -> Iterator[Piece]:
+            for first in range(0, len(t), PIECE_SAMPLES):
+                yield t[first : first + PIECE_SAMPLES], values[first : first + PIECE_SAMPLES]
+
+        start, end = (float(t[0]), float(t[-1])) if len(t) else (0.0, 0.0)
+        return Track(info, len(t), start, end, pieces)
+
+
+@dataclass
+class Recording:
+    """Tracks on one common clock. `notices` tell the user what was assumed or lost in reading them."""
+
+    tracks: list[Track]
+    notices: list[str] = field(default_factory=list)

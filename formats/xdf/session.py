@@ -1,0 +1,117 @@
+"""session.xdf: an ordinary XDF file that also holds a run's settings and the order in which its input came."""
+
+import json
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...stream.core.chunks import Event, Opened
+from ...stream.core.errors import InputError, require
+from ...stream.feedback import Donor
+from ..header import parse_xml
+from . import write as xdf_write
+from .index import XdfIndex
+from .read import XdfRecording
+
+FORMAT = 1
+FEEDBACK_STREAM = "thetamap"
+INPUT_ROLES = ("eeg", "motion", "markers")
+BEFORE_THEY_EXISTED: dict[str, dict[str, Any]] = {
+    "steps": {"clean": False},
+    "artefacts": {"lasting": False},
+    "stacc": {"found_by": "looks"},
+    "hex": {"found_by": "looks"},
+}
+
+Table = tuple[np.ndarray, dict[str, np.ndarray]]  # times, and columns by name
+
+
+def session_start(settings: dict[str, Any], started: str) -> bytes:
+    fields = {"format": str(FORMAT), "version": version("thetamap"), "settings": json.dumps(settings)}
+    return xdf_write.file_start(
+        {"datetime": started} | {f"thetamap/{tag}": text for tag, text in fields.items()}
+    )
+
+
+def _as_recorded(settings: dict[str, Any]) -> dict[str, Any]:
+    """A run from before a setting existed must give the same results again."""
+    for name, earlier in BEFORE_THEY_EXISTED.items():
+        settings[name] = earlier | settings.get(name, {})
+    return settings
+
+
+def open_xdf(path: str | Path) -> XdfRecording:
+    index = XdfIndex(Path(path))
+    return XdfRecording(index) if index.header.find("thetamap/settings") is None else Session(index)
+
+
+def open_session(path: str | Path) -> "Session":
+    session = open_xdf(path)
+    if not isinstance(session, Session):
+        raise InputError(f"{path} was not recorded by thetamap. Name the session.xdf of a run.")
+    return session
+
+
+class Session(XdfRecording):
+    """Each event that the ingest node sent is one chunk, so its sequence number is its place among them."""
+
+    def __init__(self, index: XdfIndex) -> None:
+        super().__init__(index)
+        written = index.header.findtext("thetamap/format", "")
+        require(
+            written.isdecimal() and int(written) <= FORMAT,
+            f"{index.path} has format {written}, from a newer thetamap. Update thetamap to open it.",
+        )
+        try:
+            self.settings = _as_recorded(dict(json.loads(index.header.findtext("thetamap/settings", ""))))
+        except (ValueError, TypeError):
+            self.settings = {}
+            self.notices.append(f"The settings in {index.path.name} are damaged, so the defaults are used.")
+        roles: dict[int, Any] = {
+            stream: parse_xml(info.xml).findtext("desc/thetamap/role")
+            for stream, info in index.streams.items()
+        }
+        self.opened = [Opened(s, role, index.streams[s]) for s, role in roles.items() if role in INPUT_ROLES]
+        self._input = index.chunks[np.isin(index.chunks["stream"], [opened.stream for opened in self.opened])]
+
+    @property
+    def whole_events(self) -> int:
+        """The number of events, less one that is cut off."""
+        return int((self._input["stop"] <= self.index.whole_until).sum())
+
+    def footer_of(self, stream: int) -> tuple[float, float, int]:
+        """The first and last stamp and the number of samples, over the chunks that are not cut off."""
+        chunks = self._chunks(stream, xdf_write.Tag.SAMPLES)
+        chunks = chunks[chunks["stop"] <= self.index.whole_until]
+        none = chunks[:0]
+        return self._edge(chunks[:1], none, 0), self._edge(chunks[-1:], none, -1), int(chunks["count"].sum())
+
+    def events(self, first: int = 0, stop: int | None = None) -> Iterator[Event]:
+        """The run's input in its order of arrival, from one sequence number up to another."""
+        chunks = self._input[first:stop]
+        headers = np.flatnonzero(chunks["tag"] == xdf_write.Tag.STREAM_HEADER)
+        for part in np.split(chunks, headers):
+            if len(part) and part["tag"][0] == xdf_write.Tag.STREAM_HEADER:
+                yield next(opened for opened in self.opened if opened.stream == part["stream"][0])
+            yield from self.raw_events(part)
+
+    def outputs(self) -> dict[str, Table]:
+        """The streams that the run itself made: "feedback", "computed", and each measure's by its name."""
+        inputs, tables = [opened.info for opened in self.opened], {}
+        for track in self.tracks:
+            if track.info not in inputs and (pieces := list(track.pieces())):
+                t, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
+                name = track.info.name.removeprefix(FEEDBACK_STREAM).lstrip("-") or "feedback"
+                tables[name] = t, dict(zip(track.info.labels, values.T, strict=True))
+        return tables
+
+
+def read_donor(path: str | Path) -> Donor:
+    """The feedback that a run sent, for a yoked arm."""
+    t, sent = open_session(path).outputs().get("feedback", (np.empty(0), {}))
+    require(len(t) and sent["valid"].any(), f"{path} holds no valid feedback to yoke to.")
+    order = np.argsort(sent["block"], kind="stable")
+    return Donor(t[order], sent["level"][order], sent["block"][order].astype(np.int64))

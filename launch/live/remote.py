@@ -1,0 +1,83 @@
+"""Talking to a run from another process: an operator's commands, and nodes on another computer."""
+
+import json
+import secrets
+import tempfile
+from pathlib import Path
+
+import zmq
+
+from ...formats.text import read_text
+from ...nodes.network import Network
+from ...nodes.node import Link
+from ...stream.core.errors import InputError, require
+from ...stream.core.protocol import parse_command
+from .children import Children
+
+SHORTEST_KEY = 16
+ANSWER_S = 3.0
+
+
+def write_key(path: Path) -> None:
+    try:
+        path.touch(0o600, exist_ok=False)
+        path.write_text(secrets.token_urlsafe(32) + "\n")
+    except OSError as error:
+        raise InputError(f"{path} cannot be made: {error.strerror}. Choose another name.") from None
+
+
+def read_key(path: str | Path) -> str:
+    """No key without a path."""
+    key = read_text(path).strip() if path else ""
+    require(
+        not path or len(key) >= SHORTEST_KEY,
+        f"The key in {path} is too short. Make one with `thetamap key FILE`.",
+    )
+    return key
+
+
+def send_command(out: Path, text: str) -> None:
+    parse_command(text)
+    try:
+        control = json.loads((out / "run.json").read_text(encoding="utf-8"))["control"]
+    except (OSError, ValueError, KeyError):
+        raise InputError(
+            f"{out} holds no run.json. Name the output folder of a run that is going on."
+        ) from None
+    link = Link(Network(secret=read_key(control["key_file"])), control["address"], "operator")
+    link.tell("send", token=control["token"], text=text)
+    answer = link.hear(ANSWER_S)
+    if answer is None:
+        raise InputError(f"The run in {out} does not answer. Has it ended?")
+    require(not answer["error"], answer["error"])
+
+
+def serve_host(address: str, supervisor: str, key_file: Path) -> None:
+    """Starts and ends this computer's nodes as the supervisor says, for one run."""
+    network = Network(address, read_key(key_file))
+    network.listen(zmq.ROUTER)[0].close()  # says at once if the address is not this computer's
+    link = Link(network, supervisor, address)
+    monitor = link.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+    children = None
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            while True:
+                link.tell("host", exited=children.exited() if children else {})
+                order = link.hear(0.1) or {"word": ""}
+                if order["word"] == "spawn":
+                    start = {"supervisor": supervisor, "host": address, "secret": network.secret}
+                    children = children or Children(start | {"token": order["token"]}, Path(folder, "log"))
+                    children.spawn(order["name"])
+                elif order["word"] == "exit":
+                    return
+                elif monitor.poll(0):
+                    require(
+                        children,
+                        f"The run at {supervisor} refused this computer. Is the key the same on both?",
+                    )
+                    raise InputError(
+                        f"The run at {supervisor} has gone, so this computer's nodes were ended."
+                    )
+        finally:
+            if children:
+                children.close()

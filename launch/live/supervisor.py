@@ -1,0 +1,264 @@
+"""Starts the nodes, introduces them to each other, restarts those that die, and ends them in order."""
+
+import hmac
+import secrets
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import zmq
+
+from ...formats.wire import Malformed, decode, encode
+from ...nodes.network import Network
+from ...nodes.spec import Spec
+from ...stream.core.errors import InputError, RunFailed, listing, nearest, require
+from ...stream.core.protocol import COMMAND_PREFIX, parse_command
+from .children import Children
+
+HEALTH_S = 0.25
+HUNG_S = 5.0
+BUSY_S = 120.0  # for a measure, whose refresh can be long, and for any node while it starts or ends
+CRASH_LOOP = 4, 60.0  # so many deaths of one node within so many seconds
+
+
+@dataclass
+class NodeState:
+    host: str = ""  # empty for this computer
+    peer: bytes = b""
+    pid: int = 0
+    ready: bool = False
+    was_ready: bool = False
+    finished: bool = False
+    heard: float = field(default_factory=time.monotonic)
+    deaths: list[float] = field(default_factory=list)
+    cause: str = ""
+    status: dict[str, Any] = field(default_factory=dict)
+    results: Any = None
+
+
+class Supervisor:
+    """Call `turn` until `is_over`, then `close`."""
+
+    def __init__(self, spec: Spec, network: Network, port: int, hosts: dict[str, tuple[str, ...]]) -> None:
+        names = ["ingest", "features", *spec.measure_nodes, "feedback", "recorder", *spec.outputs.nodes]
+        self.spec = spec
+        self.nodes = {name: NodeState() for name in names}
+        for host, name in ((host, name) for host, hosted in hosts.items() for name in hosted):
+            require(
+                name in names, f"[run.hosts] names no node '{name}'. The nearest is '{nearest(name, names)}'."
+            )
+            require(name != "recorder", "The recorder stays on the computer that has the output folder.")
+            self.nodes[name].host = host
+        self.addresses: dict[str, str] = {}
+        self.events: list[str] = []
+        self.failure: Exception | None = None
+        self.stopping = False
+        self.malformed = 0
+        self.token = secrets.token_urlsafe(16)
+        self._socket, self.address = network.listen(zmq.ROUTER, port, "port under [run]")
+        start = {
+            "supervisor": self.address,
+            "host": network.host,
+            "secret": network.secret,
+            "token": self.token,
+        }
+        self._children = Children(start, Path(spec.out) / "nodes.log")
+        self._hosts: dict[str, bytes] = dict.fromkeys(hosts, b"")
+        self._topics: dict[str, str] = {}
+        self._marks: list[str] = []
+        self._ingest_asked = self._ingest_going = False
+        self._last_turn = self._next_health = time.monotonic()
+        for name in names:
+            self._spawn(name)
+
+    @property
+    def is_up(self) -> bool:
+        return all(node.was_ready for node in self.nodes.values())
+
+    @property
+    def is_over(self) -> bool:
+        return self.stopping and (not self._may_begin or all(node.finished for node in self.nodes.values()))
+
+    @property
+    def waiting(self) -> str:
+        if absent := [host for host, peer in self._hosts.items() if not peer]:
+            return f"Waiting for `thetamap host` to be started on {listing(absent)}."
+        return self.nodes["ingest"].status.get("waiting", "")
+
+    def turn(self) -> None:
+        deadline = time.monotonic() + 0.05
+        while self._socket.poll(max(int((deadline - time.monotonic()) * 1000), 0)):
+            peer, data, *_ = self._socket.recv_multipart()
+            try:
+                self._hear(peer, decode(data))
+            except (Malformed, KeyError, TypeError, AttributeError):
+                self.malformed += 1
+        for name, status in self._children.exited().items():
+            self._bury(name, f"it ended with status {status}")
+        self._watch_heartbeats()
+        self._drive_ingest()
+        if "monitor" in self.nodes and self.nodes["monitor"].ready and time.monotonic() >= self._next_health:
+            self._next_health = time.monotonic() + HEALTH_S
+            self.tell("monitor", "health", health=self._health())
+
+    def command(self, text: str, by: str) -> None:
+        word, text = parse_command(text)
+        self._note(f"{by}: {text}")
+        self._marks.append(COMMAND_PREFIX + text)
+        self.stopping |= word == "stop"
+
+    def log(self, text: str) -> None:
+        self._note(text)
+        self._marks.append(f"{COMMAND_PREFIX}log {text}")
+
+    def tell(self, name: str, word: str, **details: Any) -> None:
+        self._send(self.nodes[name].peer, word, **details)
+
+    def close(self) -> None:
+        for peer in (*(node.peer for node in self.nodes.values()), *self._hosts.values()):
+            self._send(peer, "exit")
+        self._children.close()
+        self._socket.close(linger=500)
+
+    @property
+    def _may_begin(self) -> bool:
+        """A measure that has been set up need not be waited for while it warms up: it catches up from the log."""
+        measures = self.spec.measure_nodes
+        return all(node.was_ready or (name in measures and node.status) for name, node in self.nodes.items())
+
+    def _note(self, text: str) -> None:
+        self.events.append(f"{time.strftime('%H:%M:%S')} {text}")
+
+    def _health(self) -> dict[str, Any]:
+        nodes = {
+            name: {"ready": n.ready, "restarts": len(n.deaths), **n.status} for name, n in self.nodes.items()
+        }
+        state = {"waiting": self.waiting, "stopping": self.stopping, "addresses": self.addresses}
+        return state | {"nodes": nodes, "events": self.events[-200:]}
+
+    def _send(self, peer: bytes, word: str, **details: Any) -> None:
+        if peer:
+            self._socket.send_multipart([peer, encode({"word": word, **details})])
+
+    def _spawn(self, name: str) -> None:
+        node = self.nodes[name]
+        node.peer, node.ready, node.heard = b"", False, time.monotonic()
+        if node.host:
+            self._send(self._hosts[node.host], "spawn", name=name, token=self.token)
+        else:
+            self._children.spawn(name)
+
+    def _hear(self, peer: bytes, message: dict[str, Any]) -> None:
+        word, name = message["word"], message["node"]
+        if word == "host" and name in self._hosts:
+            self._hear_host(peer, name, message["exited"])
+        elif word == "send" and hmac.compare_digest(message["token"], self.token):
+            self._send(peer, "answer", error=self._try_command(message["text"], "Operator"))
+        elif word == "hello" and hmac.compare_digest(message["token"], self.token):
+            node = self.nodes[name]
+            node.peer, node.pid = peer, message["pid"]
+            self._send(peer, "spec", spec=self.spec, restarted=node.was_ready)
+        elif peer == self.nodes[name].peer:
+            self._hear_node(name, word, message)
+
+    def _hear_host(self, peer: bytes, host: str, exited: dict[str, int]) -> None:
+        is_new, self._hosts[host] = self._hosts[host] != peer, peer
+        for name, node in self.nodes.items():
+            if node.host == host and is_new:
+                self._spawn(name)
+            elif node.host == host and name in exited:
+                self._bury(name, f"it ended with status {exited[name]}")
+
+    def _hear_node(self, name: str, word: str, message: dict[str, Any]) -> None:
+        node = self.nodes[name]
+        node.heard = time.monotonic()
+        node.status = message.get("status", node.status)
+        if word == "ready":
+            node.ready = node.was_ready = True
+            self._topics |= message["topics"]
+            self.addresses |= message["addresses"]
+            # A restarted output must come back on the port that its readers know.
+            ports = {output: urlsplit(address).port for output, address in message["addresses"].items()}
+            self.spec = replace(self.spec, outputs=self.spec.outputs.on_ports(ports))
+            for other in (other for other, state in self.nodes.items() if state.ready):
+                self.tell(other, "peers", topics=self._topics)
+            self._ingest_asked &= name != "recorder"
+        elif word == "recorded" and not self._ingest_going and self.nodes["ingest"].ready:
+            self.tell("ingest", "go", events=message["events"], opened=message["opened"])
+            self._ingest_going = True
+        elif word == "finished":
+            node.finished, node.results = True, message["results"]
+        elif word == "log":
+            self.log(message["text"])
+        elif word == "command":
+            if error := self._try_command(message["text"], message["by"]):
+                self._note(f"{message['by']}: {error}")
+        elif word == "stop":
+            self.stopping = True
+        elif word == "crashed" or (word == "refused" and node.deaths and name != "features"):
+            node.cause = message["text"]
+        elif word == "refused":
+            self._give_up(name, InputError(message["text"]))
+
+    def _try_command(self, text: str, by: str) -> str:
+        try:
+            self.command(text, by)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def _drive_ingest(self) -> None:
+        """It begins at the number that the recording has reached."""
+        if not (self._may_begin and self.nodes["ingest"].ready):
+            return
+        if not self._ingest_going:
+            if not self._ingest_asked and self.nodes["recorder"].ready:
+                self.tell("recorder", "where")
+                self._ingest_asked = True
+            return
+        while self._marks:
+            self.tell("ingest", "mark", text=self._marks.pop(0))
+        if self.stopping:
+            for name in (name for name, node in self.nodes.items() if node.ready and not node.finished):
+                self.tell(name, "stop")
+
+    def _watch_heartbeats(self) -> None:
+        now = time.monotonic()
+        away, self._last_turn = now - self._last_turn, now
+        for name, node in self.nodes.items():
+            node.heard += away if away > 1 else 0  # this process was held up, not the node
+            patient = self.stopping or not node.ready or name in self.spec.measure_nodes
+            awaits_host = node.host and not self._hosts[node.host]
+            if not node.finished and not awaits_host and now - node.heard > (BUSY_S if patient else HUNG_S):
+                self._bury(name, "it stopped answering")
+
+    def _bury(self, name: str, cause: str) -> None:
+        node, now = self.nodes[name], time.monotonic()
+        if node.finished:
+            return
+        cause, node.cause = node.cause or cause, ""
+        node.deaths.append(now)
+        if not node.was_ready or sum(now - death < CRASH_LOOP[1] for death in node.deaths) >= CRASH_LOOP[0]:
+            how = "keeps failing" if node.was_ready else "could not start"
+            self._give_up(
+                name, RunFailed(f"The {name} node {how}: {cause}. nodes.log in the output folder has more.")
+            )
+            return
+        self.log(f"The {name} node was restarted, as {cause}.")
+        if name == "ingest":
+            self._ingest_asked = self._ingest_going = False
+        self._spawn(name)
+
+    def _give_up(self, name: str, failure: Exception) -> None:
+        """Ends the run. The other nodes get no more from this one, but the recording is saved first."""
+        self.failure, self.stopping = self.failure or failure, True
+        self._children.kill(name)
+        for other, node in self.nodes.items():
+            node.finished |= (
+                other == name
+                or other not in ("ingest", "recorder")
+                or (name, other) == ("recorder", "ingest")
+            )
+        self.tell("recorder", "abandon", raw=name == "ingest")

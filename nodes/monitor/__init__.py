@@ -1,0 +1,1 @@
+"""The operator's page and alarms. Read `server.py` first."""

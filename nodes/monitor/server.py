@@ -1,0 +1,175 @@
+"""The operator's page. A page asks for what is new, so stalling costs nothing and reloading loses nothing."""
+
+import asyncio
+import hmac
+import math
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from aiohttp import web
+
+from ...formats.xdf.session import open_session
+from ...reports import drawing
+from ...stream.core.errors import InputError
+from ...stream.core.measure import Readout
+from ...stream.core.protocol import parse_command
+from ...stream.feedback import Feedback
+from ..bus import Message
+from ..network import LOOPBACK
+from ..node import Link, give_way
+from ..outputs.serving import ServingNode, start_site
+from ..spec import Spec
+from .alarms import alarms
+
+SERIES_S = 0.5  # between two points of a plot
+FILES = {
+    path.name: path
+    for folder in (Path(__file__).with_name("pages"), drawing.FOLDER)
+    for path in folder.iterdir()
+}
+TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; connect-src 'self' ws:; frame-ancestors 'none'",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Monitor(ServingNode):
+    urgent = False
+
+    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+        super().__init__(link, spec, restarted)
+        give_way(10)
+        self.inputs = dict.fromkeys(
+            ["feedback", *spec.readout_topics, *(f"figures/{n}" for n in spec.measure_nodes)], 0
+        )
+        # What a blinded run must not show never leaves this process.
+        self._plots = [
+            plot for plot in drawing.all_plots(spec.analysis) if plot.shown_blind or not spec.arm.blind
+        ]
+        self._plotted = {name for plot in self._plots for name in (*plot.lines, *(plot.band or ()))}
+        self._points: list[str] = []  # each the JSON of a time and some values
+        self._newest: dict[str, float] = {}
+        self._figures: dict[str, tuple[int, str]] = {}
+        self._version = 0
+        self._status = "null"
+        self._reason, self._reason_since = None, 0.0
+        if restarted or spec.resume_events:
+            self._recall()
+        self.start_serving()
+
+    async def serve(self) -> None:
+        app = web.Application(middlewares=[self._guard], client_max_size=16384)
+        app.add_routes([web.get("/state", self._state), web.post("/command", self._command)])
+        app.add_routes([web.get("/", self._file), web.get("/{name}", self._file)])
+        self._port = await start_site(app, LOOPBACK, self.spec.outputs.monitor.port, "monitor")
+        self.addresses["monitor"] = f"http://{LOOPBACK}:{self._port}/?token={self.spec.page_token}"
+        self.started.set()
+        await asyncio.Future()
+
+    def on_messages(self, topic: str, messages: list[Message]) -> None:
+        drawn: dict[str, Any] = {}
+        for body in (message.body for message in messages):
+            if isinstance(body, Readout):
+                self._add_point(body.measure, body.t, body.values)
+            elif isinstance(body, Feedback):
+                level, valid = body.sent[-1, :2].tolist()
+                self._add_point("feedback", body.t[-1], {"level": level if valid else math.nan})
+            elif isinstance(body, dict):
+                drawn |= body
+        for measure, figures in drawn.items():
+            self._version += 1
+            shown = [figure for figure in figures if figure.shown_blind or not self.spec.arm.blind]
+            self._figures = self._figures | {measure: (self._version, drawing.to_json(shown))}
+
+    def on_order(self, order: dict[str, Any]) -> None:
+        if order["word"] != "health":
+            return
+        health, protocol = order["health"], self.spec.analysis.signal.protocol
+        sent = health["nodes"]["feedback"].get("feedback", {})
+        if sent.get("reason") != self._reason:
+            self._reason, self._reason_since = sent.get("reason"), time.monotonic()
+        down = [
+            f"The {name} node is being restarted."
+            for name, node in health["nodes"].items()
+            if not node["ready"]
+        ]
+        health["alarms"] = alarms(health["nodes"], time.monotonic() - self._reason_since) + down
+        health["addresses"].pop("monitor", None)  # it holds the token
+        health["blocks"] = [protocol.label(number + 1) for number in range(len(protocol.blocks))]
+        health["clock_shift"] = self.spec.clock_shift
+        self._status = drawing.to_json(
+            health | {"blind": self.spec.arm.blind, "out": Path(self.spec.out).name}
+        )
+
+    def is_done(self) -> bool:
+        return "feedback" in self.ended
+
+    def _add_point(self, source: str, t: float, values: dict[str, float]) -> None:
+        if t - self._newest.get(source, -math.inf) >= SERIES_S and (shown := self._plotted & values.keys()):
+            self._newest[source] = t
+            self._points.append(drawing.to_json([t, {name: round(values[name], 4) for name in shown}]))
+
+    def _recall(self) -> None:
+        """The run so far, from the recording."""
+        try:
+            outputs = open_session(self.session_path).outputs()
+        except InputError:
+            return
+        for source, (t, columns) in outputs.items():
+            if source == "feedback":
+                columns = {"level": np.where(columns["valid"] > 0, columns["level"], np.nan)}
+            for n in np.unique(t // SERIES_S, return_index=True)[1] if source != "computed" else ():
+                self._add_point(source, t[n], {name: float(column[n]) for name, column in columns.items()})
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Any) -> web.StreamResponse:
+        # A name that another site has pointed at 127.0.0.1 would else make that site's pages ours.
+        ours = f"{LOOPBACK}:{self._port}", f"localhost:{self._port}"
+        if (
+            request.host not in ours
+            or request.headers.get("Origin", f"http://{request.host}") != f"http://{request.host}"
+        ):
+            raise web.HTTPForbidden(text="The monitor answers its own page only.")
+        response = await handler(request)
+        response.headers.update(HEADERS)
+        return response
+
+    async def _file(self, request: web.Request) -> web.Response:
+        path = FILES.get(request.match_info.get("name", "monitor.html"))
+        if path is None:
+            raise web.HTTPNotFound
+        return web.Response(text=path.read_text(encoding="utf-8"), content_type=TYPES[path.suffix])
+
+    async def _state(self, request: web.Request) -> web.Response:
+        """`since` is the cursor of the last answer. One from before a restart of this node gets everything."""
+        process, points, version, *_ = *request.query.get("since", "").split("-"), "", ""
+        known = process == str(os.getpid()) and points.isdecimal() and version.isdecimal()
+        first, seen = (int(points[:12]), int(version[:12])) if known else (0, 0)
+        count, figures = len(self._points), self._figures
+        changed = ",".join(f'"{name}":{text}' for name, (number, text) in figures.items() if number > seen)
+        cursor = f"{os.getpid()}-{count}-{max((number for number, _ in figures.values()), default=0)}"
+        parts = [f'"cursor":"{cursor}"', f'"plots":{"null" if known else drawing.to_json(self._plots)}']
+        parts += [f'"points":[{",".join(self._points[first:count])}]', f'"figures":{{{changed}}}']
+        return web.Response(
+            text=f'{{{",".join(parts)},"status":{self._status}}}', content_type="application/json"
+        )
+
+    async def _command(self, request: web.Request) -> web.Response:
+        token = request.headers.get("X-Token", "").encode(errors="replace")
+        if not hmac.compare_digest(token, self.spec.page_token.encode()):
+            raise web.HTTPForbidden(
+                text="The controls need this run's token. Open the address that thetamap printed."
+            )
+        text = (await request.read()).decode(errors="replace")
+        try:
+            parse_command(text)
+        except InputError as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
+        self.command(text, "Operator")
+        return web.Response(text="done")

@@ -1,0 +1,64 @@
+"""Puts feedback into each reader's outbox, and times the engines' acknowledgements."""
+
+import json
+from typing import Any
+
+import pylsl
+
+from ...stream.core.measure import Readout
+from ...stream.feedback import Feedback
+from ..bus import NEWEST, Message
+from ..node import Link, give_way
+from ..spec import Spec
+from .outbox import Outbox
+from .payload import payloads
+from .serving import ServingNode
+
+REMEMBERED_ROWS = 2400
+
+
+class Dispatcher(ServingNode):
+    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+        super().__init__(link, spec, restarted)
+        give_way(0)  # to the LSL and ZeroMQ messages that are still on their way out
+        self.inputs = {"feedback": NEWEST}
+        self.restarted = restarted
+        self.outboxes: set[Outbox] = set()
+        self.facts: dict[str, Any] = {}  # for the status
+        self._readouts = self.publish("readouts/relay")
+        self._stamps: dict[int, float] = {}
+        self._skipped = 0
+        self.start_serving()
+
+    def acknowledge(self, seq: Any) -> None:
+        """An engine has shown the message `seq`. The whole loop's latency runs from the input behind it to now."""
+        stamp = self._stamps.get(seq) if type(seq) is int else None
+        if stamp is None:
+            self.link.malformed += 1
+            return
+        now, shift = pylsl.local_clock(), self.spec.clock_shift
+        self.facts["loop_latency_s"] = now - stamp
+        readout = Readout(
+            "loop", now + shift, 0, {"acknowledged_seq": seq, "loop_latency_ms": 1000 * (now - stamp)}
+        )
+        self.later(lambda: self._readouts.send(readout, stamp + shift))
+
+    def on_messages(self, topic: str, messages: list[Message]) -> None:
+        batches = (message.body for message in messages if isinstance(message.body, Feedback))
+        rows = [
+            row
+            for batch in batches
+            for row in payloads(batch, self.spec.feedback.fields, self.spec.clock_shift)
+        ]
+        self.loop.call_soon_threadsafe(self._post, rows[-REMEMBERED_ROWS:])
+
+    def status(self) -> dict[str, Any]:
+        return {"skipped": self._skipped, **self.facts}
+
+    def _post(self, rows: list[dict[str, Any]]) -> None:
+        for row in rows:
+            self._stamps[row["seq"]] = row["time"]
+            if len(self._stamps) > REMEMBERED_ROWS:
+                del self._stamps[next(iter(self._stamps))]
+            text = json.dumps(row)
+            self._skipped += sum(outbox.put(row, text) for outbox in self.outboxes)

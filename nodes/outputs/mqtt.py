@@ -1,0 +1,79 @@
+"""Feedback out, and commands and acknowledgements in, through the embedded MQTT broker or the lab's own."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import aiomqtt
+
+from ...stream.core.errors import InputError
+from ..network import LOOPBACK
+from .broker import client_tls, start_broker
+from .dispatch import Dispatcher
+from .outbox import Outbox
+from .serving import read_password
+
+RETRY_S = 0.5
+
+
+async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
+    for name in ("amqtt", "transitions", "mqtt"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    settings = relay.spec.outputs.mqtt
+    host, port = settings.broker or settings.host.replace("0.0.0.0", LOOPBACK), settings.port
+    embedded = None
+    if not settings.broker:
+        embedded, port = await start_broker(settings)
+    relay.addresses["mqtt"] = f"{'mqtts' if settings.tls else 'mqtt'}://{host}:{port}"
+    options: dict[str, Any] = {
+        "username": settings.username or None,
+        "password": read_password(settings.password_file) or None,
+        "tls_context": client_tls(settings),
+        "socket_options": [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    }
+    while True:  # aiomqtt does not reconnect by itself
+        try:
+            async with aiomqtt.Client(host, port, timeout=3, keepalive=5, **options) as client:
+                # Straight into our own broker, a message costs half as much as through its socket.
+                send = partial(embedded.internal_message_broadcast, qos=0) if embedded else client.publish
+                await _exchange(relay, client, send, ready)
+        except* aiomqtt.MqttError as errors:
+            cause = errors.exceptions[0]
+        if not ready.is_set() and not relay.restarted:
+            raise InputError(
+                f"The MQTT broker at {host}, port {port}, cannot be used: {cause}. Check [outputs.mqtt]."
+            )
+        if relay.facts.get("broker"):
+            relay.later(lambda: relay.log("The MQTT broker is gone; trying to reach it again."))
+        relay.facts["broker"] = False
+        ready.set()
+        await asyncio.sleep(RETRY_S)
+
+
+async def _exchange(
+    relay: Dispatcher, client: aiomqtt.Client, send: Callable[..., Any], ready: asyncio.Event
+) -> None:
+    topic = relay.spec.outputs.mqtt.topic
+    await client.subscribe([(f"{topic}/command", 0), (f"{topic}/ack", 0)])
+    if ready.is_set():
+        relay.later(lambda: relay.log("The MQTT broker is back."))
+    relay.facts["broker"] = True
+    ready.set()
+
+    async def publish() -> None:
+        async for _, text in Outbox().rows(relay.outboxes):
+            await send(f"{topic}/feedback", text.encode())
+
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(publish())
+        async for message in client.messages:
+            text = bytes(message.payload).decode(errors="replace").strip()
+            if message.retain:  # left on the broker for an earlier run
+                continue
+            if message.topic.value.endswith("/ack"):
+                relay.acknowledge(int(text) if text.isdecimal() and len(text) < 20 else None)
+            else:
+                relay.command(text, "MQTT")

@@ -1,0 +1,76 @@
+"""Feedback over a whole run: how much of it was valid, why the rest was not, and feedback.csv."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..formats.xdf.session import Table
+from ..stream.core.frames import Reason
+
+LONGEST_ROW_S = 0.25
+LITTLE_VALID = 0.25
+SHORTEST_JUDGED_S = 90.0  # of a run without blocks
+ROWS_AT_ONCE = 10_000
+
+
+def describe_feedback(
+    summary: dict[str, Any], feedback: Table, origin: float, recorded: bool, blind: bool
+) -> dict[str, Any]:
+    """The summary with `feedback` added, to the whole run and to each feedback block.
+
+    `recorded` feedback was really sent. In a `blind` run, its level and rewards could tell the arm.
+    """
+    t, columns = feedback
+    dt = np.clip(np.diff(t, prepend=t[:1]), 0, LONGEST_ROW_S)
+    rewards = np.maximum(np.diff(columns["reward"], prepend=0), 0)
+
+    def account(rows: np.ndarray, seconds: float) -> dict[str, Any]:
+        by_reason = np.bincount(columns["reason"][rows].astype(int), dt[rows], len(Reason))
+        by_reason[Reason.MOTION_STALE] += max(seconds - by_reason.sum(), 0.0)  # no frame, so no message
+        shares, valid = by_reason / (by_reason.sum() or 1.0), rows & (columns["valid"] > 0)
+        level = np.average(columns["level"][valid], weights=dt[valid]) if by_reason[0] else np.nan
+        return {
+            "valid_share": shares[0],
+            "reasons": {r.name.lower(): shares[r] for r in Reason if r and shares[r] >= 0.0005},
+            "mean_level": None if blind else level,
+            "rewards": None if blind else int(rewards[rows].sum()),
+        }
+
+    given = [block for block in summary["blocks"] if block["kind"] == "feedback"]
+    accounts = {b["number"]: account(columns["block"] == b["number"], b["seconds"]) for b in given}
+    seconds = sum(block["seconds"] for block in given) if summary["blocks"] else float(np.ptp(t))
+    whole = account(np.isin(columns["block"], list(accounts) if summary["blocks"] else [0]), seconds)
+    whole = {"source": "recorded" if recorded else "simulated", **whole}
+    if "reward_level" in columns and not blind:
+        changes = np.flatnonzero(np.diff(columns["reward_level"])) + 1
+        whole["thresholds"] = [
+            {"time_s": round(t[n] - origin, 3), "reward_level": round(float(columns["reward_level"][n]), 2)}
+            for n in changes
+        ]
+    judged = {f"block {number}": one for number, one in accounts.items()}
+    judged |= {"this run": whole} if not summary["blocks"] and seconds >= SHORTEST_JUDGED_S else {}
+    warnings = [
+        f"Feedback was valid for only {one['valid_share']:.0%} of {name}. The main reason was: {reasons_text(one, 1)}."
+        for name, one in judged.items()
+        if recorded and one["valid_share"] < LITTLE_VALID and one["reasons"]
+    ]
+    blocks = [b | ({"feedback": accounts[b["number"]]} if b in given else {}) for b in summary["blocks"]]
+    return summary | {"feedback": whole, "blocks": blocks, "warnings": summary["warnings"] + warnings}
+
+
+def reasons_text(account: dict[str, Any], most: int = len(Reason)) -> str:
+    ordered = sorted(account["reasons"].items(), key=lambda item: -item[1])[:most]
+    return ", ".join(f"{Reason[name.upper()].text} ({share:.1%})" for name, share in ordered)
+
+
+def write_feedback(path: Path, feedback: Table, origin: float) -> None:
+    """Numbers only, with nan for unknown. The csv module would take minutes over a long run."""
+    t, columns = feedback
+    line = ",".join(["%.4f", *["%.6g"] * len(columns)]) + "\n"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(["time", *columns]) + "\n")
+        for first in range(0, len(t), ROWS_AT_ONCE):
+            rows = slice(first, first + ROWS_AT_ONCE)
+            table = np.column_stack((t[rows] - origin, *(column[rows] for column in columns.values())))
+            file.write(line * len(table) % tuple(table.ravel().tolist()))

@@ -1,0 +1,1 @@
+"""Effects that can be planted in the synthetic EEG. Read `base.py` first."""

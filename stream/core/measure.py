@@ -1,0 +1,185 @@
+"""What a measure is, and how one is followed through the blocks of a protocol."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .figures import Figure, Plot
+from .frames import Frames
+from .probe import Probe
+from .protocol import ProtocolSettings
+from .state import Portable
+
+
+@dataclass(frozen=True)
+class Scope(Portable):
+    """`seconds` is how long the measure will collect data, 0 if that is open.
+
+    With a `half_life_s`, live outputs forget older data. Summaries never do.
+    """
+
+    seconds: float = 0.0
+    half_life_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Readout(Portable):
+    """A measure's outputs, from the frames up to time `t`. NaN stands for too little data."""
+
+    measure: str
+    t: float
+    block: int
+    values: dict[str, float]
+
+
+class Measure(Portable):
+    """An incremental measure. How frames are cut into pushes, and when it is read, must not change a result."""
+
+    name: ClassVar[str]
+    table: ClassVar[str]  # of the launch file, holding its settings
+    Settings: ClassVar[type]
+    node: ClassVar[str]  # the process that runs it live
+    outputs: ClassVar[tuple[str, ...]] = ()
+    refresh_s: ClassVar[float] = 0.25
+    first_value_s: ClassVar[float] = (
+        0.0  # about how long a walker is in the room before its outputs have values
+    )
+    carries_over: ClassVar[bool] = False  # whether `carry_over` spares a later block that wait
+    checkpoints: ClassVar[bool] = (
+        True  # else its state is too large, and a restart rebuilds it from the recording
+    )
+
+    def __init__(self, settings: Any, scope: Scope, tables: dict[str, Any]) -> None:
+        """`tables` holds every measure's settings, for one that builds on another."""
+
+    @classmethod
+    def is_on(cls, settings: Any) -> bool:
+        return True
+
+    @classmethod
+    def output_names(cls, settings: Any) -> tuple[str, ...]:
+        return cls.outputs
+
+    @classmethod
+    def probes(cls, settings: Any, tables: dict[str, Any]) -> list[Probe]:
+        """The values it needs from the EEG."""
+        return []
+
+    def carry_over(self, earlier: "Measure") -> None:
+        """A block starts afresh, and `earlier` was the last one in its room. Its own summary must stay its own."""
+
+    def push(self, frames: Frames) -> None:
+        raise NotImplementedError
+
+    def flush(self) -> None:
+        """A block or the run has ended: use the samples that still wait for more."""
+
+    def read(self) -> dict[str, float]:
+        """The value of each of `outputs`."""
+        return {}
+
+    def summary(self) -> dict[str, Any]:
+        """Its part of summary.json."""
+        return {}
+
+    def figures(self) -> list[Figure]:
+        """For the monitor, about once a second, and for the report."""
+        return []
+
+    @classmethod
+    def plots(cls, settings: Any) -> list[Plot]:
+        """How its outputs are shown over time."""
+        return [Plot(name.replace("_", " "), {name: name}) for name in cls.output_names(settings)]
+
+    def arrays(self) -> dict[str, dict[str, np.ndarray]]:
+        """The arrays of each .npz file that it fills, by the file's stem."""
+        return {}
+
+
+@dataclass
+class Result(Portable):
+    summary: dict[str, Any]
+    arrays: dict[str, dict[str, np.ndarray]]
+    figures: list[Figure]
+
+
+@dataclass
+class Results(Portable):
+    """A measure's result for the whole run and, by number, for each block that began."""
+
+    whole: Result
+    blocks: dict[str, Result]
+    lost_frames: int
+
+
+class BlockedMeasure(Portable):
+    """One instance takes the whole run. With a protocol another takes the blocks, and is the one read live."""
+
+    def __init__(
+        self, kind: type[Measure], tables: dict[str, Any], protocol: ProtocolSettings, half_life_s: float
+    ) -> None:
+        self._tables, self._protocol, self._half_life_s = tables, protocol, half_life_s
+        self.whole = kind(tables[kind.table], Scope(0.0, 0.0 if protocol.blocks else half_life_s), tables)
+        self._current: Measure | None = None
+        self._by_room: dict[str, Measure] = {}
+        self._room = ""
+        self._block = 0
+        self._ended: dict[str, Result] = {}
+        self._lost = 0
+        self.frames = 0
+        self.time = np.nan
+
+    def push(self, frames: Frames) -> None:
+        """Frames seen before, as a restarted sender repeats them, are passed over."""
+        if frames.index < self.frames:
+            frames = frames.part(self.frames - frames.index)
+        if not len(frames):
+            return
+        self._lost += frames.index - self.frames
+        self.frames, self.time = frames.index + len(frames), float(frames.t[-1])
+        self.whole.push(frames)
+        if not self._protocol.blocks:
+            return
+        changes = (np.flatnonzero(np.diff(frames.block)) + 1).tolist()
+        for first, stop in zip([0, *changes], [*changes, len(frames)], strict=True):
+            self._enter(int(frames.block[first]))
+            if self._current and self._is_collecting():
+                self._current.push(frames.part(first, stop))
+
+    def read(self) -> Readout:
+        return Readout(self.whole.name, self.time, self._block, (self._current or self.whole).read())
+
+    def figures(self) -> list[Figure]:
+        return (self._current or self.whole).figures()
+
+    def finish(self) -> Results:
+        self._enter(0)
+        return Results(_result(self.whole), self._ended, self._lost)
+
+    def _is_collecting(self) -> bool:
+        block = self._protocol.block(self._block)
+        return block is not None and block.kind != "rest"
+
+    def _enter(self, number: int) -> None:
+        if number == self._block:
+            return
+        if self._block:
+            collected = self._current and self._is_collecting()
+            self._ended[str(self._block)] = (
+                _result(self._current) if self._current and collected else Result({}, {}, [])
+            )
+        self._block = number
+        if self._is_collecting() and (self._current is None or self._protocol.starts_afresh(number)):
+            scope = Scope(self._protocol.planned_seconds(number), self._half_life_s)
+            if self._current and self._current.carries_over:
+                self._by_room[self._room] = self._current
+            self._current = type(self.whole)(self._tables[self.whole.table], scope, self._tables)
+            self._room = self._protocol.blocks[number - 1].room
+            if earlier := self._by_room.pop(self._room, None):
+                self._current.carry_over(earlier)
+
+
+def _result(measure: Measure) -> Result:
+    measure.flush()
+    return Result(measure.summary(), measure.arrays(), [f for f in measure.figures() if not f.live_only])

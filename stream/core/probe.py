@@ -1,0 +1,113 @@
+"""What a measure can ask of the EEG, and the taps of the filter behind each kind of request."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .state import Portable
+
+MORLET_SIGMAS = 5
+SAMPLES_HZ = 250.0
+
+
+@dataclass(frozen=True)
+class Probe(Portable):
+    """A value that a measure wants from the EEG at each motion frame.
+
+    `channel` is "main", "eog", "neighbour" or a label. `haar` and `morlet` (the real part) are signed
+    coefficients, averaged over `average_s`; `power` is Morlet power; `band` is Hilbert power of a
+    zero-phase band-pass from `hz` to `high_hz`; `signal` is the channel itself. A `screened` value is NaN
+    where the EEG is rejected. `samples` is the channel at about 250 Hz instead of at the frames: see
+    `Frames.stretch`. A label that begins with "?" may be absent from the stream.
+
+    `steps` says what becomes of the step artefact: it is `kept`, `removed` (unless cleaning is off), or the `only`
+    thing that the value holds. `samples` always keep it. Without `high_pass`, a wavelet sees the EEG from before
+    that filter.
+    """
+
+    kind: Literal["haar", "morlet", "power", "band", "signal", "samples"]
+    hz: float
+    channel: str = "main"
+    high_hz: float = 0.0
+    cycles: float = 6.0
+    average_s: float = 0.01
+    screened: bool = True
+    follows_theta: bool = False  # `hz` gives way to the person's own theta frequency, once that is known
+    steps: Literal["kept", "removed", "only"] = "kept"
+    high_pass: bool = True
+
+    @property
+    def is_power(self) -> bool:
+        return self.kind in ("power", "band")
+
+    @property
+    def key(self) -> str:
+        return "/".join(item if isinstance(item, str) else f"{item:g}" for item in vars(self).values())
+
+    @property
+    def delay_s(self) -> float:
+        """Half the kernel's length: how long after a moment its value can be known."""
+        if self.kind in ("signal", "samples"):
+            return 0.0 if self.kind == "signal" else 0.05
+        if self.kind == "haar":
+            return 0.5 / self.hz
+        if self.kind == "band":
+            return 1.5 / self.hz
+        return MORLET_SIGMAS * self.cycles / (2 * np.pi * self.hz)
+
+    @property
+    def core_s(self) -> float:
+        """The half-width that holds nearly all of the kernel's weight."""
+        return self.delay_s if self.kind == "haar" else self.delay_s / 2
+
+    def taps(self, rate: float) -> np.ndarray:
+        if self.kind == "signal":
+            return np.ones(1)
+        if self.kind == "samples":
+            return anti_alias(decimation(rate))
+        if self.kind == "haar":
+            return haar(self.hz, rate)
+        if self.kind == "band":
+            return analytic_band(self.hz, self.high_hz, rate, self.delay_s)
+        taps = morlet(self.hz, rate, self.cycles)
+        return taps.real if self.kind == "morlet" else taps
+
+
+# Taps are in time order: the output is their dot product with the window, oldest sample first.
+
+
+def samples_of(channel: str, screened: bool = True) -> Probe:
+    return Probe("samples", 0.0, channel, average_s=0.0, screened=screened)
+
+
+def decimation(rate: float) -> int:
+    return max(round(rate / SAMPLES_HZ), 1)
+
+
+def anti_alias(every: int) -> np.ndarray:
+    """Short, so that the band stays full: autoregressive models cannot be fitted to a band with a hole in it."""
+    taps = np.sinc(np.arange(-3 * every + 1, 3 * every) / every) * np.hamming(6 * every - 1)
+    return taps / taps.sum() if every > 1 else np.ones(1)
+
+
+def haar(hz: float, rate: float) -> np.ndarray:
+    half = max(round(rate / (2 * hz)), 1)
+    return np.repeat([-1 / half, 1 / half], half)
+
+
+def morlet(hz: float, rate: float, cycles: float = 6.0) -> np.ndarray:
+    """Zero-mean, and scaled so that a sine at `hz` gives its amplitude."""
+    sigma = cycles / (2 * np.pi * hz)
+    half = int(np.ceil(MORLET_SIGMAS * sigma * rate)) - 1
+    t = np.arange(-half, half + 1) / rate
+    bell = np.exp(-0.5 * (t / sigma) ** 2)
+    return 2 * bell * (np.exp(-2j * np.pi * hz * t) - np.exp(-0.5 * cycles**2)) / bell.sum()
+
+
+def analytic_band(low: float, high: float, rate: float, half_length_s: float) -> np.ndarray:
+    """A band-pass and its Hilbert transform in one Hamming-windowed kernel."""
+    half = int(half_length_s * rate)
+    t = np.arange(-half, half + 1) / rate
+    low_pass = np.sinc((high - low) * t) * np.hamming(len(t))
+    return 2 * low_pass * np.exp(-1j * np.pi * (low + high) * t) / low_pass.sum()

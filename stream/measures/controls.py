@@ -1,0 +1,226 @@
+"""The paper's controls. A map shows that a signal is locked to position, not that the brain is its source."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.buffer import Buffer
+from ..core.errors import require
+from ..core.figures import Figure, Plot
+from ..core.frames import Frames
+from ..core.measure import Measure, Scope
+from ..core.probe import Probe
+from ..core.state import Portable
+from ..maths.surrogates import ALPHA, rank_p, standard_score
+from .hex.measure import Hexadirectional
+from .stacc.displacement import RunningMap, displacement_map
+from .stacc.measure import StaccSettings, as_recorded, map_figure, push_walking, walking_samples
+from .stacc.null import MapNull, similarity
+
+SWEEP_HZ = range(1, 21)
+TESTED = ("eog", "neighbour", "beta", "as_recorded")
+
+
+@dataclass(frozen=True)
+class ControlSettings(Portable):
+    enabled: bool = True
+    beta_hz: float = 20.0
+    sweep: bool = False
+    eog_similarity: float = 0.3
+
+    def __post_init__(self) -> None:
+        require(1 <= self.beta_hz <= 100, "beta_hz must lie between 1 and 100")
+
+
+class Controls(Measure):
+    """Maps of the eye channel, a neighbouring electrode, 20 Hz, a pure sine and speed; theta against speed.
+
+    `as_recorded` is the main channel with its steps left in, and with no weights.
+    """
+
+    name = "controls"
+    table = "controls"
+    Settings = ControlSettings
+    node = "controls"
+    outputs = (
+        *(f"{name}_strength" for name in (*TESTED, "sine", "speed")),
+        *(f"{name}_z" for name in TESTED),
+        *("eog_similarity", "eog_warning", "theta_speed_r"),
+    )
+    refresh_s = 10.0
+    checkpoints = False
+
+    def __init__(self, settings: ControlSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        self._settings = settings
+        self._stacc: StaccSettings = tables["stacc"]
+        self._probes = _probes(settings, self._stacc)
+        geometry, null = self._stacc.map, self._stacc.null
+        self._maps = {name: RunningMap(geometry) for name in (*TESTED, "sine", "speed")}
+        self._nulls = {name: MapNull(geometry, null) for name in TESTED}
+        self._main = MapNull(geometry, replace(null, surrogates=19))  # only its pattern is wanted
+        self._power = tables["hex"].probe
+        self._six_fold = Hexadirectional(tables["hex"], Scope(), tables)
+        self._speed_and_power = np.zeros((3, 3))
+        self._sweep = Buffer(4 + 2 * len(SWEEP_HZ))
+        self._start = np.nan
+
+    @classmethod
+    def is_on(cls, settings: ControlSettings) -> bool:
+        return settings.enabled
+
+    @classmethod
+    def probes(cls, settings: ControlSettings, tables: dict[str, Any]) -> list[Probe]:
+        probes = _probes(settings, tables["stacc"])
+        maps = [probe for name, probe in probes.items() if name != "power"]
+        return [*probes.values(), *map(as_recorded, [*maps, tables["hex"].probe])]
+
+    def push(self, frames: Frames) -> None:
+        if np.isnan(self._start):
+            self._start = float(frames.t[0])
+        main = frames[self._probes["main"]]
+        signals = {name: frames[self._probes[name]] for name in TESTED}
+        signals |= {"sine": self._sine(frames.t, self._stacc.hz), "speed": frames.speed}
+        six_fold = {self._power.key: frames[as_recorded(self._power)]}
+        unweighted = replace(frames, weight=np.ones(len(frames)), values=six_fold)
+        self._six_fold.push(unweighted)
+        for name, signal in signals.items():
+            # On the main map's samples, since strength depends on how many there are.
+            signal = np.where(np.isnan(main), np.nan, signal)
+            self._maps[name].push(*walking_samples(frames, signal))
+            if name in self._nulls:
+                recorded = frames[as_recorded(self._probes[name])]
+                push_walking(
+                    self._nulls[name], unweighted if name == "as_recorded" else frames, signal, recorded
+                )
+        push_walking(self._main, frames, main)
+        power = frames[self._probes["power"]]
+        used = (power > 0) & np.isfinite(frames.speed)
+        columns = np.array([np.ones(used.sum()), frames.speed[used], np.log(power[used])])
+        self._speed_and_power += columns @ columns.T
+        if self._settings.sweep:
+            probes = (self._probes[f"{hz} Hz"] for hz in SWEEP_HZ)
+            sweep = [frames[version] for probe in probes for version in (probe, as_recorded(probe))]
+            self._sweep.append(np.vstack((frames.t, frames.xy.T, frames.weight, *sweep))[:, frames.walking])
+
+    def flush(self) -> None:
+        for part in (self._main, *self._nulls.values()):
+            part.flush()
+        self._six_fold.flush()
+
+    def read(self) -> dict[str, float]:
+        values = {f"{name}_strength": running.read().strength for name, running in self._maps.items()}
+        values |= {f"{name}_z": standard_score(null.series()) for name, null in self._nulls.items()}
+        eye_likeness = similarity(self._main, self._nulls["eog"])
+        significant = rank_p(self._nulls["eog"].series()) <= ALPHA
+        warning = significant and eye_likeness >= self._settings.eog_similarity
+        return values | {
+            "eog_similarity": eye_likeness,
+            "eog_warning": float(warning),
+            "theta_speed_r": self._speed_r(),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        now = self.read()
+        controls: dict[str, Any] = {name: {"strength": now[f"{name}_strength"]} for name in self._maps}
+        for name, null in self._nulls.items():
+            controls[name] |= {"z": now[f"{name}_z"], "p": rank_p(null.series())}
+        controls["eog"] |= {"similarity": now["eog_similarity"], "warning": bool(now["eog_warning"])}
+        six_fold = self._six_fold.summary()["hex"]
+        controls["as_recorded"] |= {"hex_z": six_fold["z"], "hex_p": six_fold["p"]}
+        controls["theta_against_speed"] = {"r": now["theta_speed_r"]}
+        if self._settings.sweep:
+            controls["sweep"] = [
+                self._at_frequency(hz, *self._sweep.rows[4 + 2 * n : 6 + 2 * n])
+                for n, hz in enumerate(SWEEP_HZ)
+            ]
+        return {"controls": controls, "warnings": [EOG_WARNING] if now["eog_warning"] else []}
+
+    def arrays(self) -> dict[str, dict[str, np.ndarray]]:
+        maps = {name: vars(running.read()) for name, running in self._maps.items()}
+        return {
+            "controls": {
+                f"{name}_{part}": maps[name][part] for name in maps for part in ("map", "se", "dx", "dy")
+            }
+        }
+
+    def figures(self) -> list[Figure]:
+        now = self.read()
+        names = {"eog": "eye", "neighbour": "neighbour", "beta": f"{self._settings.beta_hz:g} Hz"}
+        names["as_recorded"] = "with steps"
+        tests = {
+            "labels": list(names.values()),
+            "values": [now[f"{name}_z"] for name in names],
+            "unit": "map z",
+        }
+        names |= {"sine": "sine", "speed": "speed"}
+        strengths = {"labels": list(names.values()), "values": [now[f"{name}_strength"] for name in names]}
+        speed = (
+            f"Theta against speed: r = {now['theta_speed_r']:.2f}"
+            if np.isfinite(now["theta_speed_r"])
+            else ""
+        )
+        return [
+            Figure(
+                "Controls",
+                "bars",
+                tests | {"limit": 1.645, "highlight": "eye"},
+                "The eye should show no map",
+                10,
+            ),
+            Figure("Raw strength of the controls", "bars", strengths | {"unit": "SD of r"}, speed, 14),
+            map_figure("Map of the eye channel", self._maps["eog"].read(), rank=15),
+        ]
+
+    @classmethod
+    def plots(cls, settings: ControlSettings) -> list[Plot]:
+        return []
+
+    def _sine(self, t: np.ndarray, hz: float) -> np.ndarray:
+        return np.sin(2 * np.pi * hz * (t - self._start))
+
+    def _at_frequency(self, hz: int, w: np.ndarray, recorded: np.ndarray) -> dict[str, float]:
+        used = np.isfinite(w)
+        t, xy, geometry = self._sweep[0][used], self._sweep.rows[1:3, used].T, self._stacc.map
+        null = MapNull(geometry, self._stacc.null)
+        null.push(t, xy, w[used], np.inf, self._sweep[3][used], (recorded - w)[used])
+        return {
+            "hz": hz,
+            "strength": displacement_map(t, xy, w[used], geometry).strength,
+            "sine_strength": displacement_map(t, xy, self._sine(t, hz), geometry).strength,
+            "z": standard_score(null.series()),
+            "p": rank_p(null.series()),
+        }
+
+    def _speed_r(self) -> float:
+        sums = self._speed_and_power
+        if sums[0, 0] < 100:
+            return np.nan
+        spread = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / sums[0, 0]
+        return (
+            float(spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1]))
+            if (np.diag(spread) > 1e-9).all()
+            else np.nan
+        )
+
+
+EOG_WARNING = (
+    "The eye channel has a significant map that resembles the EEG's: eye movements may explain the map."
+)
+
+
+def _probes(settings: ControlSettings, stacc: StaccSettings) -> dict[str, Probe]:
+    main = stacc.probe
+    probes = {
+        "main": main,
+        "eog": replace(main, channel="eog"),
+        "neighbour": replace(main, channel="neighbour"),
+        "beta": replace(main, hz=settings.beta_hz, follows_theta=False),
+        "as_recorded": as_recorded(main),
+        "power": stacc.power_probe,
+    }
+    return probes | {
+        f"{hz} Hz": replace(main, kind="haar", hz=hz, follows_theta=False)
+        for hz in SWEEP_HZ
+        if settings.sweep
+    }

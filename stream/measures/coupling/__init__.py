@@ -1,0 +1,1 @@
+"""Coupling between pairs of channels. Read `measure.py` first."""

@@ -1,0 +1,1 @@
+"""Theta as a function of the place in the room, and `map_now`. Read `measure.py` first."""

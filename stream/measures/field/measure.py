@@ -1,0 +1,264 @@
+"""The field as a measure: how well theta fits it now, and what it looks like."""
+
+import copy
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.errors import require
+from ...core.figures import Figure, Plot
+from ...core.frames import Frames
+from ...core.jit import kernel
+from ...core.measure import Measure, Scope
+from ...core.probe import Probe
+from ...core.state import Portable
+from ..overview import ThinnedPath
+from ..stacc.measure import StaccSettings, as_recorded
+from .learner import FieldLearner, Predicted
+from .shape import GridShape, autocorrelogram, grid_shape
+from .sums import CELL_M, FieldSums, Spectrum
+
+SIZE_S, CALIBRATION_S = 4.0, 300.0  # how long the coefficient's size, and the scores' spread, are remembered
+STANDING = 0.15  # of the usual evidence: less than this, as in standing still, draws the score to 0
+USUAL_SPREAD, USUAL_SPREAD_S = 0.018, 5.0  # the scores' variance to start from, and its weight
+MOST_CELLS = 240  # drawn, along each axis
+REDRAW_S = 2.0
+
+
+@dataclass(frozen=True)
+class FieldSettings(Portable):
+    memory_s: float = 2.0
+
+    def __post_init__(self) -> None:
+        require(0.5 <= self.memory_s <= 60, "memory_s must lie between 0.5 and 60")
+
+
+@kernel
+def _add_evidence(
+    state: np.ndarray, t: np.ndarray, dt: np.ndarray, w: np.ndarray, template: np.ndarray, memory_s: float
+) -> None:
+    time, fit, shifted_fit, evidence, squares, squares_s, spread, spread_s = state
+    for i in range(len(t)):
+        if template[i] == 0:
+            continue
+        kept, time = np.exp(min(time - t[i], 0.0) / memory_s), t[i]
+        fit = kept * fit + dt[i] * w[i] * template[i].real
+        shifted_fit = kept * shifted_fit + dt[i] * w[i] * template[i].imag
+        evidence = kept * kept * evidence + dt[i] * abs(template[i]) ** 2 / 2
+        kept = np.exp(-dt[i] / SIZE_S)
+        squares, squares_s = kept * squares + dt[i] * w[i] ** 2, kept * squares_s + dt[i]
+        if squares > 0:
+            kept = np.exp(-dt[i] / CALIBRATION_S)
+            spread = kept * spread + dt[i] * shifted_fit**2 * squares_s / (
+                squares * (evidence + STANDING * memory_s / 2)
+            )
+            spread_s = kept * spread_s + dt[i]
+    state[:] = time, fit, shifted_fit, evidence, squares, squares_s, spread, spread_s
+
+
+class RecentFit(Portable):
+    """Σ f·w over the last seconds, in SDs of what noise gives.
+
+    It is divided by the coefficient's present size, so a louder EEG earns nothing, and by the spread of the same
+    score against the shifted field, so its scale is the same for every person and minute.
+    """
+
+    def __init__(self, memory_s: float) -> None:
+        self._memory_s = memory_s
+        self._state = np.array([-np.inf, 0, 0, 0, 0, 0, USUAL_SPREAD * USUAL_SPREAD_S, USUAL_SPREAD_S])
+
+    def push(self, samples: Predicted) -> None:
+        _add_evidence(
+            self._state,
+            samples.t.copy(),
+            samples.dt.copy(),
+            samples.w,
+            samples.template,
+            float(self._memory_s),
+        )
+
+    def read(self, now: float) -> tuple[float, float]:
+        """The score against the field, and against the shifted field."""
+        time, fit, shifted_fit, evidence, squares, squares_s, spread, spread_s = self._state.tolist()
+        if not squares:
+            return np.nan, np.nan
+        kept = np.exp((time - now) / self._memory_s)
+        variance = (
+            (kept**2 * evidence + STANDING * self._memory_s / 2) * squares / squares_s * spread / spread_s
+        )
+        return float(kept * fit / np.sqrt(variance)), float(kept * shifted_fit / np.sqrt(variance))
+
+
+@dataclass(frozen=True)
+class FittedField(GridShape):
+    """`values[x, y]` has an SD of 1, and is NaN away from the path. `x` and `y` are in metres."""
+
+    values: np.ndarray | None = None
+    x: np.ndarray | None = None
+    y: np.ndarray | None = None
+    correlations: np.ndarray | None = None
+    stands_out: bool = False
+
+
+def _fitted(spectrum: Spectrum | None) -> FittedField:
+    if spectrum is None:
+        return FittedField()
+    values, stands_out = spectrum.picture(), spectrum.stands_out
+    x, y = (
+        corner + CELL_M * np.arange(size) for corner, size in zip(spectrum.corner, values.shape, strict=True)
+    )
+    along_x, along_y = (np.flatnonzero(np.isfinite(values).any(axis=axis)) for axis in (1, 0))
+    in_x, in_y = slice(along_x[0], along_x[-1] + 1), slice(along_y[0], along_y[-1] + 1)
+    correlations = autocorrelogram(values[in_x, in_y])
+    shape = asdict(grid_shape(correlations) if stands_out else GridShape())
+    return FittedField(
+        **shape,
+        values=values[in_x, in_y],
+        x=x[in_x],
+        y=y[in_y],
+        correlations=correlations,
+        stands_out=stands_out,
+    )
+
+
+def fit_field(t: ArrayLike, xy: ArrayLike, w: ArrayLike) -> FittedField:
+    """The field of any signal, such as a cell's spike counts: times in seconds, `xy[sample, 2]` in metres, and values.
+
+    Samples with a missing value are left out.
+    """
+    t, xy, w = (np.asarray(column, np.float64) for column in (t, xy, w))
+    require(
+        t.ndim == 1 and w.shape == t.shape and xy.shape == (len(t), 2),
+        f"t, xy and w must have the shapes (n,), (n, 2) and (n,), not {t.shape}, {xy.shape} and {w.shape}.",
+    )
+    kept = np.isfinite(t) & np.isfinite(xy).all(axis=1) & np.isfinite(w)
+    t, xy, w, sums = t[kept], xy[kept], w[kept], FieldSums()
+    require((np.diff(t) >= 0).all(), "The samples must be in time order.")
+    if len(t) > 1:
+        w, dt = w - w.mean(), np.full(len(t), np.mean(np.minimum(np.diff(t), 0.15)))
+        for part in np.split(np.arange(len(t)), np.flatnonzero(np.diff((t - t[0]) // 1)) + 1):
+            sums.add(t[part], dt[part], xy[part], w[part], np.zeros(len(part)))
+    return _fitted(sums.spectrum())
+
+
+class Field(Measure):
+    """`map_now` scores the present against a field learnt from the past, including earlier blocks in this room."""
+
+    name = "field"
+    table = "field"
+    Settings = FieldSettings
+    node = "stacc"
+    outputs = ("map_now", "map_now_surrogate")
+    refresh_s = 0.2
+    first_value_s = 30.0
+    carries_over = True
+
+    def __init__(self, settings: FieldSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        self._probe, _ = self.probes(settings, tables)
+        self._learner, self._fit = FieldLearner(), RecentFit(settings.memory_s)
+        self._own: FieldLearner | None = None  # this block alone, where the learner began in an earlier one
+        self._path = ThinnedPath(2)
+        self._now = np.nan
+        self._is_over = False
+        self._drawn: tuple[float, list[Figure]] = -np.inf, []
+
+    @classmethod
+    def probes(cls, settings: FieldSettings, tables: dict[str, Any]) -> list[Probe]:
+        stacc: StaccSettings = tables["stacc"]
+        return [stacc.field_probe, as_recorded(stacc.field_probe)]
+
+    def carry_over(self, earlier: "Field") -> None:  # type: ignore[override]
+        self._learner, self._fit = copy.deepcopy((earlier._learner, earlier._fit))
+        self._own = FieldLearner()
+
+    def push(self, frames: Frames) -> None:
+        w, recorded = frames[self._probe], frames[as_recorded(self._probe)]
+        self._fit.push(self._learner.push(frames, w, recorded))
+        if self._own:
+            self._own.push(frames, w, recorded, predict=False)
+        self._path.push(frames, frames.xy.T)
+        self._now, self._is_over = float(frames.t[-1]), False
+
+    def flush(self) -> None:
+        self._is_over = True
+
+    def read(self) -> dict[str, float]:
+        return dict(zip(self.outputs, self._fit.read(self._now), strict=True))
+
+    def summary(self) -> dict[str, Any]:
+        field = self._result()
+        return {"field": {name: getattr(field, name) for name in (*asdict(GridShape()), "stands_out")}}
+
+    def arrays(self) -> dict[str, dict[str, np.ndarray]]:
+        field = self._result()
+        if field.values is None:
+            return {}
+        return {"field": {name: getattr(field, name) for name in ("values", "x", "y", "correlations")}}
+
+    def figures(self) -> list[Figure]:
+        if self._is_over:
+            return self._figures(self._result())
+        if self._learner.sums.seconds - self._drawn[0] >= REDRAW_S:
+            spectrum = self._learner.spectrum() if self._learner.has_field else None
+            self._drawn = self._learner.sums.seconds, self._figures(_fitted(spectrum))
+        return self._drawn[1]
+
+    @classmethod
+    def plots(cls, settings: FieldSettings) -> list[Plot]:
+        return [
+            Plot(
+                "Fit to the field now",
+                {"map_now": "z"},
+                "z",
+                span=(-2, 4),
+                note="Without a map it is 0 ± 1",
+                rank=7,
+            )
+        ]
+
+    def _result(self) -> FittedField:
+        return _fitted((self._own or self._learner).all_sums().spectrum())
+
+    def _figures(self, field: FittedField) -> list[Figure]:
+        floor: dict[str, Any] = {
+            "x": [],
+            "y": [],
+            "values": [],
+            "unit": "SD",
+            "xlabel": "x (m)",
+            "ylabel": "y (m)",
+            "smooth": True,
+        }
+        shifts = floor | {"unit": "r", "xlabel": "Δx (m)", "ylabel": "Δy (m)"}
+        note = "A pattern stands out" if field.stands_out else "No pattern stands out: this may be noise"
+        shape = ""
+        if (
+            field.values is not None
+            and field.x is not None
+            and field.y is not None
+            and field.correlations is not None
+        ):
+            # A large space is shown by its middle, as a coarser picture could not hold the pattern.
+            in_x, in_y = (
+                slice(max(n - MOST_CELLS, 0) // 2, (n + MOST_CELLS) // 2) for n in field.values.shape
+            )
+            floor |= {
+                "x": field.x[in_x],
+                "y": field.y[in_y],
+                "values": field.values[in_x, in_y].round(1),
+                "path": self._path.rows,
+            }
+            dx, dy = (CELL_M * (np.arange(size) - size // 2) for size in field.correlations.shape)
+            shifts |= {"x": dx, "y": dy, "values": field.correlations.round(2)}
+            shape = (
+                f"Spacing {field.spacing_m:.2f} m, gridness {field.gridness:.2f}"
+                if np.isfinite(field.gridness)
+                else note
+            )
+            shape += f", at {field.orientation_deg:.0f}°" if np.isfinite(field.orientation_deg) else ""
+        return [
+            Figure("The field on the floor", "heatmap", floor, note, 0),
+            Figure("Denoised autocorrelogram", "heatmap", shifts, shape, 1),
+        ]

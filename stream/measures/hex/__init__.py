@@ -1,0 +1,1 @@
+"""Six-fold modulation of theta power by heading. Read `measure.py` first."""

@@ -1,0 +1,166 @@
+"""Slow theta after each marker, against fixation, as Crespo-García and colleagues measured it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.buffer import Buffer
+from ..core.chunks import TIME_SLACK
+from ..core.errors import require
+from ..core.figures import Figure, Plot
+from ..core.frames import Frames, Marker
+from ..core.measure import Measure, Scope
+from ..core.probe import Probe, morlet, samples_of
+from ..core.state import Portable
+from ..maths.tally import Tally
+
+LATEST_MARKER_S = 10.0  # samples are kept this long for a marker that comes late
+TRIALS_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class SlowThetaSettings(Portable):
+    """Markers count if they begin with the text. Without a `fixation_marker`, fixation is just before each trial."""
+
+    marker: str = ""
+    fixation_marker: str = ""
+    channel: str = ""
+    window_s: float = 3.0
+    band_hz: tuple[float, float] = (2.0, 5.0)
+    kurtosis: float = 4.0
+
+    def __post_init__(self) -> None:
+        require(1 <= self.window_s <= 30, "window_s must lie between 1 and 30")
+        require(
+            1 <= self.band_hz[0] < self.band_hz[1] <= 18, "band_hz must be [low, high], within 1 to 18 Hz"
+        )
+        require(self.kurtosis > 3, "kurtosis must be above 3, which is that of noise")
+        require(self.marker or not self.fixation_marker, "fixation_marker needs a marker for the trials")
+
+    @property
+    def probe(self) -> Probe:
+        return samples_of(self.channel or "main", screened=False)
+
+
+def window_power_db(x: np.ndarray, rate: float, band_hz: tuple[float, float]) -> float:
+    """Morlet power, over the window and in steps of 0.5 Hz, as the mean of its logarithms across frequency.
+
+    Nothing outside the window counts. So a trial's value is there when it closes, and fixation shares no data with it.
+    """
+    x = x - np.polyval(np.polyfit(np.arange(len(x)), x, 1), np.arange(len(x)))
+    logs = []
+    for hz in np.arange(band_hz[0], band_hz[1] + 0.25, 0.5):
+        taps = morlet(hz, rate)
+        size = len(x) + len(taps)
+        output = np.fft.ifft(np.fft.fft(x, size) * np.fft.fft(taps[::-1], size))[len(taps) // 2 :][: len(x)]
+        logs.append(10 * np.log10(np.mean(np.abs(output) ** 2)))
+    return float(np.mean(logs))
+
+
+class SlowTheta(Measure):
+    name = "slow_theta"
+    table = "slow_theta"
+    Settings = SlowThetaSettings
+    node = "trials"
+    outputs = ("slow_theta_z", "slow_theta_db", "slow_theta_trial")
+    refresh_s = 0.05
+
+    def __init__(self, settings: SlowThetaSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        self._settings = settings
+        self._samples = Buffer(2)
+        self._rate = 0.0
+        self._waiting: list[Marker] = []
+        self._fixations, self._differences = Tally(), Tally()
+        self._fixation_db = np.nan  # the newest, until a trial has used it
+        self._trials: list[dict[str, Any]] = []
+        self._newest = dict.fromkeys(self.outputs, np.nan)
+        self._start = np.nan
+
+    @classmethod
+    def is_on(cls, settings: SlowThetaSettings) -> bool:
+        return bool(settings.marker)
+
+    @classmethod
+    def probes(cls, settings: SlowThetaSettings, tables: dict[str, Any]) -> list[Probe]:
+        return [settings.probe]
+
+    def push(self, frames: Frames) -> None:
+        settings, now = self._settings, frames.t[-1]
+        self._start = float(frames.t[0]) if np.isnan(self._start) else self._start
+        self._rate = frames.stretch.rate or self._rate
+        self._samples.append(np.array([frames.stretch.t, frames.stretch[settings.probe]]))
+        awaited = tuple(filter(None, (settings.marker, settings.fixation_marker)))
+        self._waiting += [marker for marker in frames.markers if marker.text.startswith(awaited)]
+        while self._waiting and self._waiting[0].time + settings.window_s <= now:
+            self._close(self._waiting.pop(0))
+        self._samples.drop(np.searchsorted(self._samples[0], now - 2 * settings.window_s - LATEST_MARKER_S))
+
+    def flush(self) -> None:
+        while self._waiting:
+            self._close(self._waiting.pop(0))
+
+    def read(self) -> dict[str, float]:
+        return dict(self._newest)
+
+    def summary(self) -> dict[str, Any]:
+        used = sum(not trial["rejected"] for trial in self._trials)
+        overall = {"mean_db": self._differences.mean, **self._differences.test()}
+        return {
+            "slow_theta": {
+                "used": used,
+                "rejected": len(self._trials) - used,
+                **overall,
+                "trials": list(self._trials),
+            }
+        }
+
+    def figures(self) -> list[Figure]:
+        numbered = list(enumerate(self._trials, 1))[-TRIALS_SHOWN:]
+        data = {
+            "labels": [str(n) for n, _ in numbered],
+            "values": [trial["db"] for _, trial in numbered],
+            "unit": "dB",
+        }
+        return [Figure("Slow theta, last trials", "bars", data, "Against each trial's fixation", 30)]
+
+    @classmethod
+    def plots(cls, settings: SlowThetaSettings) -> list[Plot]:
+        return [Plot("Slow theta", {"slow_theta_z": "z"}, "SDs from fixation", span=(-2, 2), rank=31)]
+
+    def _close(self, marker: Marker) -> None:
+        settings = self._settings
+        is_fixation = bool(settings.fixation_marker) and marker.text.startswith(settings.fixation_marker)
+        if is_fixation or not settings.fixation_marker:
+            self._fixation_db, _ = self._measure(marker, 0.0 if is_fixation else -settings.window_s)
+            if np.isfinite(self._fixation_db):
+                self._fixations.add(self._fixation_db)
+        if is_fixation:
+            return
+        power, rejected = self._measure(marker, 0.0)
+        z, db = (power - self._fixations.mean) / self._fixations.sd, power - self._fixation_db
+        # Shared between trials, it would make their differences depend on each other.
+        self._fixation_db = np.nan
+        where = {"marker": marker.text, "time_s": round(marker.time - self._start, 3)}
+        self._trials.append(where | {"power_db": power, "db": db, "z": z, "rejected": rejected})
+        if np.isfinite(db):
+            self._differences.add(db)
+        if not rejected:
+            self._newest = dict(zip(self.outputs, (z, db, float(len(self._trials))), strict=True))
+
+    def _measure(self, marker: Marker, offset: float) -> tuple[float, str]:
+        """A window's power, or why it is rejected."""
+        start, seconds = marker.time + offset, self._settings.window_s
+        first, stop = np.searchsorted(self._samples[0], np.array([start, start + seconds]) - TIME_SLACK)
+        x = self._samples[1][first:stop]
+        late = marker.due - marker.time > LATEST_MARKER_S
+        if (
+            late
+            or len(x) < max(0.99 * seconds * self._rate - 1, 2)
+            or not np.isfinite(x).all()
+            or not x.std()
+        ):
+            return np.nan, "missing"
+        if np.mean((x - x.mean()) ** 4) / x.var() ** 2 > self._settings.kurtosis:
+            return np.nan, "kurtosis"
+        return window_power_db(x, self._rate, self._settings.band_hz), ""

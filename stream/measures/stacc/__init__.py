@@ -1,0 +1,1 @@
+"""The spatial theta autocorrelation map and its null. Read `measure.py` first."""

@@ -1,0 +1,267 @@
+"""The spatial theta autocorrelation map (STAcc): the paper's map, its test, and the samples behind both."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ...core.errors import require
+from ...core.figures import Figure, Plot
+from ...core.frames import Frames
+from ...core.measure import Measure, Scope
+from ...core.probe import Probe
+from ...core.state import Portable
+from ...maths.surrogates import ALPHA, FoundBy, NullSettings, rank_p, standard_score
+from ...signals.eeg.artefacts import Fault
+from ..field.betting_test import FieldTest
+from .displacement import DisplacementMap, MapGeometry, RunningMap
+from .null import MapNull
+
+MUCH_REJECTED = 0.35
+CAUSES = {
+    Fault.SPIKE: "the EEG has spikes.",
+    Fault.MUSCLE: "the EEG has muscle activity.",
+    Fault.BLINK: "the eye channel has blinks. If it is the wrong channel, set eog under [eeg].",
+    Fault.CLIPPED: "the channel or a reference electrode is clipped. Try another --channel or --reference.",
+    Fault.FLAT: "the channel or a reference electrode is flat. Try another --channel or --reference.",
+    Fault.MISSING: "there is no EEG at those times.",
+}
+
+
+@dataclass(frozen=True)
+class StaccSettings(Portable):
+    hz: float = 6.0
+    wavelet: Literal["haar", "morlet"] = "haar"
+    average_s: float = 0.01
+    map: MapGeometry = field(default_factory=MapGeometry)
+    null: NullSettings = field(default_factory=NullSettings)
+    found_by: FoundBy = "betting"
+
+    def __post_init__(self) -> None:
+        require(1 <= self.hz <= 100, "hz must lie between 1 and 100")
+        require(0 <= self.average_s <= 0.1, "average_s must lie between 0 and 0.1")
+
+    @property
+    def probe(self) -> Probe:
+        return Probe(self.wavelet, self.hz, average_s=self.average_s, follows_theta=True, steps="removed")
+
+    @property
+    def field_probe(self) -> Probe:
+        """The high-pass shifts phase, and so would move the field one way or the other with the walking direction."""
+        return replace(self.probe, high_pass=False)
+
+    @property
+    def power_probe(self) -> Probe:
+        """About the band that Haar passes."""
+        return Probe("band", self.hz / 1.5, high_hz=self.hz * 1.5, steps="removed")
+
+
+def walking_samples(frames: Frames, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    used = frames.walking & np.isfinite(w)
+    return frames.t[used], frames.xy[used], w[used]
+
+
+def as_recorded(probe: Probe) -> Probe:
+    return replace(probe, steps="kept")
+
+
+def push_walking(null: MapNull, frames: Frames, w: np.ndarray, recorded: np.ndarray | None = None) -> None:
+    """`recorded` is `w` before step cleaning."""
+    used = frames.walking & np.isfinite(w)
+    removed = None if recorded is None else (recorded - w)[used]
+    null.push(frames.t[used], frames.xy[used], w[used], frames.t[-1], frames.weight[used], removed)
+
+
+def map_figure(title: str, result: DisplacementMap, rank: int) -> Figure:
+    data = {"x": result.dx, "y": result.dy, "values": result.map / np.where(result.se > 0, result.se, np.nan)}
+    note = f"Strength {result.strength:.3f}" if np.isfinite(result.strength) else ""
+    return Figure(
+        title, "heatmap", data | {"unit": "mean / SE", "xlabel": "Δx (m)", "ylabel": "Δy (m)"}, note, rank
+    )
+
+
+class _OnCoefficient(Measure):
+    table = "stacc"
+    Settings = StaccSettings
+
+    def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        self._probe = settings.probe
+
+    @classmethod
+    def probes(cls, settings: StaccSettings, tables: dict[str, Any]) -> list[Probe]:
+        return [settings.probe]
+
+
+class StaccMap(_OnCoefficient):
+    """The 1 cm map and its raw strength. It has a node to itself, as a refresh takes tens of milliseconds."""
+
+    name = "map"
+    node = "map"
+    outputs = ("map_strength",)
+    refresh_s = 0.6
+    checkpoints = False
+
+    def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        super().__init__(settings, scope, tables)
+        self.running = RunningMap(settings.map)
+
+    def push(self, frames: Frames) -> None:
+        self.running.push(*walking_samples(frames, frames[self._probe]))
+
+    def read(self) -> dict[str, float]:
+        return {"map_strength": self.running.read().strength}
+
+    def summary(self) -> dict[str, Any]:
+        result = self.running.read()
+        return {"stacc": {"strength": result.strength, "bins": int(np.isfinite(result.map).sum())}}
+
+    def arrays(self) -> dict[str, dict[str, np.ndarray]]:
+        return {"stacc": dict(vars(self.running.read()))}
+
+    def figures(self) -> list[Figure]:
+        return [map_figure("STAcc map", self.running.read(), rank=2)]
+
+    @classmethod
+    def plots(cls, settings: StaccSettings) -> list[Plot]:
+        note = "Falls as the room gets covered, map or no map"
+        return [
+            Plot(
+                "Raw map strength",
+                {"map_strength": "strength"},
+                "SD of r",
+                span=(0, 0.05),
+                note=note,
+                rank=13,
+            )
+        ]
+
+
+class StaccTest(_OnCoefficient):
+    """Raw strength mostly tells how little of the room has been covered. This tests the map against its null."""
+
+    name = "stacc"
+    node = "stacc"
+    first_value_s = 45.0
+    outputs = (
+        "map_z",
+        "map_p",
+        "map_found",
+        "map_z_surrogate",
+        "map_ratio",
+        "map_null_low",
+        "map_null_high",
+        "map_over_steps",
+    )
+
+    def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        super().__init__(settings, scope, tables)
+        looks = ALPHA if settings.found_by == "looks" else 0.0
+        self.null = MapNull(settings.map, settings.null, scope.seconds, scope.half_life_s, looks)
+        self._field_probe, self._betting = settings.field_probe, FieldTest(ALPHA - looks)
+
+    @classmethod
+    def probes(cls, settings: StaccSettings, tables: dict[str, Any]) -> list[Probe]:
+        return [
+            one for probe in (settings.probe, settings.field_probe) for one in (probe, as_recorded(probe))
+        ]
+
+    def push(self, frames: Frames) -> None:
+        push_walking(self.null, frames, frames[self._probe], frames[as_recorded(self._probe)])
+        self._betting.push(frames, frames[self._field_probe], frames[as_recorded(self._field_probe)])
+
+    @property
+    def found_after_s(self) -> float:
+        """From the first step; NaN until the map is found."""
+        return float(np.fmin(self.null.watch.found_after_s, self._betting.found_at - self.null.start))
+
+    def flush(self) -> None:
+        self.null.flush()
+
+    def read(self) -> dict[str, float]:
+        series = self.null.series(recent=True)
+        values = [
+            standard_score(series),
+            rank_p(series),
+            float(np.isfinite(self.found_after_s)),
+            standard_score(series, of=1),
+        ]
+        ratios = np.full(3, np.nan)
+        if series is not None:  # the root of T, as a multiple of the surrogates' median
+            ratios = np.exp(
+                (np.r_[series[0], np.quantile(series[1:], [0.05, 0.95])] - np.median(series[1:])) / 2
+            )
+        return dict(zip(self.outputs, [*values, *ratios.tolist(), self.null.over_steps()], strict=True))
+
+    @classmethod
+    def plots(cls, settings: StaccSettings) -> list[Plot]:
+        band, note = ("map_null_low", "map_null_high"), "Band: 90% of surrogates on this path"
+        return [
+            Plot(
+                "Map strength against its null",
+                {"map_ratio": "strength"},
+                "× null",
+                band,
+                (0.8, 1.3),
+                note,
+                6,
+            ),
+            Plot("Map z", {"map_z": "z"}, "z", span=(-2, 3), rank=7),
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        series, after_s = self.null.series(), self.found_after_s
+        test = {"z": standard_score(series), "p": rank_p(series), "over_steps": self.null.over_steps()}
+        return {"stacc": {**test, "found": bool(np.isfinite(after_s)), "found_after_s": after_s}}
+
+
+class Walking(_OnCoefficient):
+    """How much walking entered the map, and why the rest did not."""
+
+    name = "walking"
+    node = "stacc"
+    outputs = ("walking_s", "rejected_share", "tracking_lost_share")
+
+    def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        super().__init__(settings, scope, tables)
+        self._used = 0
+        self._used_ns = 0  # whole numbers add up the same in any order
+        self._rejected = np.zeros(len(Fault), np.int64)
+        self._frames = 0
+        self._lost = 0
+
+    def push(self, frames: Frames) -> None:
+        used = frames.walking & np.isfinite(frames[self._probe])
+        self._used += int(used.sum())
+        self._used_ns += int(np.rint(frames.dt[used] * 1e9).sum())
+        faults = frames.fault[frames.walking & ~used]
+        # A wavelet longer than the margin also loses the frames beside a fault; those count as missing.
+        self._rejected += np.bincount(np.where(faults, faults, Fault.MISSING), minlength=len(Fault))
+        self._frames += len(frames)
+        self._lost += int(np.isnan(frames.speed).sum())
+
+    def read(self) -> dict[str, float]:
+        walked = self._used + int(self._rejected.sum())
+        return {
+            "walking_s": self._used_ns / 1e9,
+            "rejected_share": 1 - self._used / walked if walked else np.nan,
+            "tracking_lost_share": self._lost / self._frames if self._frames else np.nan,
+        }
+
+    def summary(self) -> dict[str, Any]:
+        now = self.read()
+        worst = Fault(int(self._rejected.argmax()))
+        much = f"{now['rejected_share']:.0%} of the walking was rejected, mostly as {CAUSES.get(worst)}"
+        return {
+            "warnings": [much] if now["rejected_share"] > MUCH_REJECTED else [],
+            "walking": {"samples": self._used, "seconds": round(now["walking_s"], 3)},
+            "rejected": {
+                "share": now["rejected_share"],
+                "samples": {fault.name.lower(): int(self._rejected[fault]) for fault in Fault if fault},
+                "tracking_lost_share": now["tracking_lost_share"],
+            },
+        }
+
+    @classmethod
+    def plots(cls, settings: StaccSettings) -> list[Plot]:
+        lines = {"rejected_share": "EEG rejected", "tracking_lost_share": "tracking lost"}
+        return [Plot("Signal quality", lines, "share so far", span=(0, 0.25), rank=9, shown_blind=True)]

@@ -1,0 +1,1 @@
+"""The controls and warnings about the step artefact. Read `measure.py` first."""

@@ -1,0 +1,87 @@
+"""What step cleaning did, and whether the head's movement alone gives the map."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.figures import Plot
+from ...core.frames import Frames
+from ...core.measure import Measure, Scope
+from ...core.probe import Probe
+from ...maths.surrogates import rank_p, standard_score
+from ..stacc.measure import StaccSettings, as_recorded, push_walking
+from ..stacc.null import MapNull, similarity
+from .clock_check import ClockCheck
+
+MILLI = 1000  # sums are kept as whole numbers, which add up the same in any order
+
+
+class StepControls(Measure):
+    """The movement control maps the artefact that the head's movement predicts. It holds no EEG of its own time."""
+
+    name = "steps"
+    table = "stacc"
+    Settings = StaccSettings
+    node = "controls"
+    outputs = (
+        "step_share",
+        "movement_z",
+        "movement_p",
+        "movement_similarity",
+        "eeg_lag_s",
+        "clocks_disagree",
+    )
+    refresh_s = 5.0
+    checkpoints = False
+
+    def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
+        self._main, self._recorded, self._artefact = self.probes(settings, tables)
+        self._movement = MapNull(settings.map, replace(settings.null, surrogates=39))
+        self._map = MapNull(settings.map, replace(settings.null, surrogates=19))  # only its pattern is wanted
+        self._clocks = ClockCheck()
+        self._squares = [0, 0]  # of the coefficient as recorded, and without the artefact
+
+    @classmethod
+    def probes(cls, settings: StaccSettings, tables: dict[str, Any]) -> list[Probe]:
+        return [settings.probe, as_recorded(settings.probe), replace(settings.probe, steps="only")]
+
+    def push(self, frames: Frames) -> None:
+        recorded, artefact = frames[self._recorded], frames[self._artefact]
+        push_walking(self._map, frames, frames[self._main])
+        push_walking(self._movement, frames, np.where(artefact == 0, np.nan, artefact))
+        self._clocks.push(frames.t, recorded, frames.bob)
+        used = frames.walking & np.isfinite(recorded)
+        for n, values in enumerate((recorded, recorded - artefact)):
+            self._squares[n] += int(
+                np.rint(MILLI * np.minimum(values[used] ** 2, 1e8)).astype(np.int64).sum()
+            )
+
+    def flush(self) -> None:
+        self._map.flush()
+        self._movement.flush()
+
+    def read(self) -> dict[str, float]:
+        before, after = self._squares
+        series, (lag, disagree) = self._movement.series(), self._clocks.read()
+        values = [max(1 - after / before, 0.0) if before else np.nan, standard_score(series), rank_p(series)]
+        values += [similarity(self._map, self._movement), lag, float(disagree)]
+        return dict(zip(self.outputs, values, strict=True))
+
+    def summary(self) -> dict[str, Any]:
+        now = self.read()
+        return {
+            "steps": {
+                "share": now["step_share"],
+                "eeg_lag_s": now["eeg_lag_s"],
+                "clocks_disagree": bool(now["clocks_disagree"]),
+            },
+            "controls": {"movement": {part: now[f"movement_{part}"] for part in ("z", "p", "similarity")}},
+        }
+
+    @classmethod
+    def plots(cls, settings: StaccSettings) -> list[Plot]:
+        note = "The share of the coefficient's variance that the head's movement explains"
+        return [
+            Plot("Steps", {"step_share": "steps"}, "share so far", None, (0, 0.5), note, 9, shown_blind=True)
+        ]

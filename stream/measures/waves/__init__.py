@@ -1,0 +1,1 @@
+"""Travelling waves. Read `measure.py` first."""

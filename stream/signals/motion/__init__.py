@@ -1,0 +1,1 @@
+"""The head's channels, units, axes and lost tracking. Read `chain.py` first."""

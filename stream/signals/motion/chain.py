@@ -1,0 +1,207 @@
+"""From a motion stream to positions on the floor, with velocity and lost tracking marked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.chunks import TIME_SLACK, StreamInfo
+from ...core.clock import Clock, Piece
+from ...core.errors import require
+from ...core.jit import kernel
+from ...core.state import Portable
+from ..steps.head_movement import LOOK_AHEAD_S, LOOK_BACK_S
+from .floor import UNIT_NAMES, Floor
+from .poses import ADDED, IN_DASH, REPEAT, REVISED_S, RUN, SLOW_HZ, Poses, T, X, Y
+from .trackers import MotionSettings, Tracker
+
+RUNAWAY_JUMPS = 40
+UNIT_CHECK_S = 300.0
+GAP_S = 0.25
+LONGEST_FRAME_S = 0.15
+SLOWEST_HZ = 5.0
+
+
+@kernel
+def _in_order(stamps: np.ndarray, newest: float) -> tuple[np.ndarray, list[tuple[float, float]]]:
+    """Times that jitter never steps back, and the gaps in them."""
+    t, gaps = np.empty(len(stamps)), []
+    for i, stamp in enumerate(stamps):
+        if GAP_S + TIME_SLACK < stamp - newest < np.inf:
+            gaps.append((newest, stamp))
+        t[i] = newest = max(newest, stamp)
+    return t, gaps
+
+
+@kernel
+def _velocities(path: tuple[np.ndarray, ...], rows: np.ndarray, before: float, after: float) -> np.ndarray:
+    """Slopes of least-squares lines over each row's window, using only poses of its own run."""
+    t, x, y, run, repeat = path[T], path[X], path[Y], path[RUN], path[REPEAT]
+    out = np.full((2, len(rows)), np.nan)
+    for k, i in enumerate(rows):
+        n = st = stt = sx = sy = stx = sty = earliest = latest = 0.0
+        low = np.searchsorted(t, t[i] - before - TIME_SLACK)
+        for j in range(low, np.searchsorted(t, t[i] + after + TIME_SLACK)):
+            if run[j] == run[i] and not repeat[j]:
+                dt, dx, dy = t[j] - t[i], x[j] - x[i], y[j] - y[i]
+                n, st, stt, sx, sy = n + 1, st + dt, stt + dt * dt, sx + dx, sy + dy
+                stx, sty = stx + dt * dx, sty + dt * dy
+                earliest, latest = min(earliest, dt), max(latest, dt)
+        if run[i] == IN_DASH:
+            out[:, k] = 0.0
+        elif n >= 3 and latest - earliest >= 0.4 * (before + after) - TIME_SLACK:
+            out[0, k] = (n * stx - st * sx) / (n * stt - st * st)
+            out[1, k] = (n * sty - st * sy) / (n * stt - st * st)
+    return out
+
+
+@dataclass(frozen=True)
+class MotionFrames:
+    """`velocity[frame, 2]` is NaN where tracking is lost; `dt` is each frame's duration.
+
+    `added` marks the frames that were put between the rows of a slow track.
+    """
+
+    t: np.ndarray
+    dt: np.ndarray
+    xy: np.ndarray
+    velocity: np.ndarray
+    added: np.ndarray
+
+
+class Motion(Portable):
+    """Stamps are kept as they come: a line fit over 300 ms shrugs off bursts, and dropped frames stay gaps."""
+
+    def __init__(self, info: StreamInfo, settings: MotionSettings) -> None:
+        self.name = info.name
+        self.declared_rate = info.rate
+        self.tracker = Tracker(info, settings)
+        self.floor = Floor(info.name, self.tracker, settings)
+        self.poses = Poses(settings.fastest_speed, settings.frozen_is_lost, self.tracker.has_height)
+        self.clock = Clock()
+        self.gaps: list[tuple[float, float]] = []
+        self.samples = 0
+        self.first = np.inf
+        self.newest = -np.inf
+        # How far the track must reach past a moment before all that depends on it is final.
+        self.delay_s = max(settings.window_s / 2, LOOK_AHEAD_S) + REVISED_S + 0.01
+        self._settings = settings
+        self._taken = 0
+
+    @property
+    def path(self) -> tuple[np.ndarray, ...]:
+        return tuple(self.poses.path.rows)
+
+    @property
+    def known_until(self) -> float:
+        return self.newest - self.delay_s if self.floor.settled else -np.inf
+
+    @property
+    def oldest_waiting(self) -> float:
+        """No frame that is still to be taken is older."""
+        if not self.floor.settled:
+            return self.first if self.samples else -np.inf
+        t = self.poses.path[T]
+        return float(t[self._taken]) if self._taken < len(t) else self.newest
+
+    @property
+    def rate(self) -> float:
+        seconds = self.newest - self.first - sum(end - start for start, end in self.gaps)
+        return (self.samples - 1 - len(self.gaps)) / seconds if seconds > 0 else 0.0
+
+    def push(self, t: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Returns the new frames' times."""
+        return self._add(self.clock.push(t, self.tracker.positions(values)))
+
+    def add_offset(self, offset: float) -> np.ndarray:
+        return self._add(self.clock.add_offset(offset))
+
+    def speeds_until(self, times: np.ndarray) -> np.ndarray:
+        """For each of these recent frames, the speed over the window that ends at it."""
+        if not self.floor.settled:
+            return np.full(len(times), np.nan)
+        path = self.path
+        rows = np.searchsorted(path[T], times, "right") - 1
+        return np.hypot(*_velocities(path, rows, float(self._settings.window_s), 0.0))
+
+    def finish(self) -> None:
+        self._add(self.clock.finish())
+        self._extend_path(*self.floor.push(np.empty(0), np.empty((0, 3)), final=True))
+
+    def take(self, until: float) -> MotionFrames:
+        """The frames up to `until` that have not been taken yet, with velocities centred on them."""
+        if self._taken:
+            t = self.poses.path[T]
+            kept_from = t[self._taken - 1] - max(self._settings.window_s, LOOK_BACK_S) - 0.2
+            stale = max(int(np.searchsorted(t, kept_from)) - 1, 0)
+            self.poses.path.drop(stale)
+            self._taken -= stale
+        path, half = self.path, self._settings.window_s / 2
+        t = path[T]
+        first, stop = self._taken, max(int(np.searchsorted(t, until, "right")), self._taken)
+        dt = np.diff(t[first:stop], prepend=t[first - 1] if first else t[:1].sum())
+        self._taken = stop
+        return MotionFrames(
+            t[first:stop].copy(),
+            np.where(dt > LONGEST_FRAME_S + TIME_SLACK, 0.0, dt),
+            np.column_stack((path[X][first:stop], path[Y][first:stop])),
+            _velocities(path, np.arange(first, stop), half, half).T,
+            path[ADDED][first:stop] > 0,
+        )
+
+    def notices(self) -> list[str]:
+        found = self.tracker.notices + self.floor.notices
+        if not self.tracker.has_height:
+            found.append(
+                f"'{self.name}' has no height, so steps are found from the floor positions alone. That removes less "
+                "of their artefact. If you can, record the head's height too."
+            )
+        if SLOWEST_HZ <= self.poses.rate < SLOW_HZ:
+            found.append(
+                f"'{self.name}' has fewer than {SLOW_HZ:g} new positions a second, so the positions between them are "
+                "interpolated. The map can be used, but quick turns and the detail of each step are lost."
+            )
+        if any(jump.is_dash or self._settings.teleports for jump in self.poses.lasting_jumps()):
+            found.append(f"'{self.name}' has teleports. They do not count as walking.")
+        return found
+
+    def warnings(self) -> list[str]:
+        found = self.floor.warnings()
+        if self.samples > 50 and self.rate < SLOWEST_HZ:
+            found.append(
+                f"'{self.name}' has fewer than {SLOWEST_HZ:g} positions a second: too few for a velocity and a map. "
+                "Raise the tracker's rate."
+            )
+        jumps = [jump for jump in self.poses.lasting_jumps() if not jump.is_dash]
+        if jumps and not self._settings.teleports:
+            found.append(
+                f"The position in '{self.name}' jumped by {np.hypot(jumps[0].dx, jumps[0].dy):.1f} m at "
+                f"{jumps[0].start - self.first:.0f} s, and stayed there. If the headset was re-centred or the scene "
+                "reloaded, the results mix two different frames of the room: start a new block at each such jump, "
+                "and use the blocks' results. If it was a teleport, set teleports = true under [motion]."
+            )
+        return found
+
+    def _add(self, pieces: list[Piece]) -> np.ndarray:
+        if not pieces:
+            return np.empty(0)
+        t, xyz = (
+            pieces[0] if len(pieces) == 1 else (np.concatenate(part) for part in zip(*pieces, strict=True))
+        )
+        t, gaps = _in_order(t, self.newest)
+        self.gaps += gaps
+        self.samples += len(t)
+        self.first, self.newest = min(self.first, float(t[0])), float(t[-1])
+        self._extend_path(*self.floor.push(t, xyz))
+        return t
+
+    def _extend_path(self, t: np.ndarray, xyz: np.ndarray) -> None:
+        early = 0 if self.floor.units_confirmed else int(np.searchsorted(t, self.first + UNIT_CHECK_S))
+        if early:
+            self.poses.push(t[:early], xyz[:early])
+            require(
+                self.poses.most_jumps_in_a_row < RUNAWAY_JUMPS,
+                f"Read as {UNIT_NAMES[self.floor.units]}, '{self.name}' moves faster than anyone walks, so the "
+                "unit is probably wrong. Set --motion-units m, cm or mm.",
+            )
+        if early < len(t):
+            self.poses.push(t[early:], xyz[early:])

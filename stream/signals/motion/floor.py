@@ -1,0 +1,152 @@
+"""From a tracker's X, Y and Z to metres on a right-handed floor."""
+
+import numpy as np
+
+from ...core.clock import Piece
+from ...core.errors import InputError
+from ...core.state import Portable
+from .trackers import METRES_PER, MotionSettings, Tracker
+
+HEAD_HEIGHT_M = (0.5, 2.6)
+IMPOSSIBLE_HEIGHT_M = 40.0
+LOOK_EVERY_S = 0.5
+PATIENCE_S = 60.0
+SLICES, SLICE_M, EVERY = 513, 0.25, 16
+UNIT_NAMES = {"m": "metres", "cm": "centimetres", "mm": "millimetres"}
+
+
+class Floor(Portable):
+    """Samples wait here until the unit and the up axis are settled, and checked against the first positions.
+
+    An up axis that nothing declares is the one along which the head stays put while it travels on the others.
+    """
+
+    def __init__(self, name: str, tracker: Tracker, settings: MotionSettings) -> None:
+        self.notices: list[str] = []
+        self.settled = False
+        self.units = tracker.units
+        self.units_confirmed = bool(settings.units)
+        self.up_axis = tracker.up_axis
+        self.handedness = tracker.handedness
+        self._name = name
+        self._held: list[Piece] = []
+        self._next_look = np.nan
+        self._units_given = bool(settings.units)
+        self._samples = 0
+        self._centre = np.full(3, np.nan)
+        self._visits = np.zeros((3, SLICES), np.int64)  # how often the head was in each slice of each axis
+
+    def push(self, t: np.ndarray, xyz: np.ndarray, final: bool = False) -> Piece:
+        """Times and `xyz[sample, 3]`: the place on the floor, then the height."""
+        if not self.settled:
+            self._held.append((t, xyz))
+            if not final and not (len(t) and (np.isnan(self._next_look) or t.max() > self._next_look)):
+                return t[:0], xyz[:0]
+            t, xyz = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
+            self._look(np.maximum.accumulate(t), xyz, final)
+            self._held = [] if self.settled else [(t, xyz)]
+            if not self.settled:
+                return t[:0], xyz[:0]
+        self._note_whereabouts(xyz)
+        first, second, sign = {"z": (0, 1, 1), "y": (0, 2, -1), "x": (1, 2, 1)}[self.up_axis]
+        sign *= -1 if self.handedness == "left" else 1
+        up = "xyz".index(self.up_axis)
+        return t, xyz[:, [first, second, up]] * (METRES_PER[self.units] * np.array([1, sign, 1]))
+
+    def warnings(self) -> list[str]:
+        """What the whole path so far says against the axes and unit that were settled at its start."""
+        if not self._visits.any():
+            return []
+        up, found = "xyz".index(self.up_axis), []
+        extents = (self._visits >= 3).sum(axis=1) * SLICE_M
+        if extents[up] >= 1.75 and extents[up] > 2 * extents.min():
+            found.append(
+                f"In '{self._name}' the head travels for metres along {self.up_axis.upper()}, which is taken "
+                f"as up. The results are probably wrong: set --up-axis {'xyz'[extents.argmin()]}."
+            )
+        height = abs(self._centre[up] + (self._visits[up].argmax() - SLICES // 2) * SLICE_M)
+        if not found and not self._units_given and height > 2 * HEAD_HEIGHT_M[1]:
+            found.append(
+                f"Read as {UNIT_NAMES[self.units]}, the head in '{self._name}' is mostly over 5 m above the "
+                "floor. The results are probably wrong: set --motion-units."
+            )
+        return found
+
+    def _note_whereabouts(self, xyz: np.ndarray) -> None:
+        sampled = xyz[-self._samples % EVERY :: EVERY]
+        self._samples += len(xyz)
+        if len(sampled) and len(sampled := sampled[~np.isnan(sampled[:, 0])] * METRES_PER[self.units]):
+            self._centre = sampled[0] if np.isnan(self._centre[0]) else self._centre
+            slices = np.clip(np.rint((sampled - self._centre) / SLICE_M) + SLICES // 2, 0, SLICES - 1).astype(
+                int
+            )
+            np.add.at(self._visits, (np.arange(3), slices), 1)
+
+    def _look(self, t: np.ndarray, xyz: np.ndarray, final: bool) -> None:
+        seen = ~np.isnan(xyz[:, 0])
+        t, xyz = t[seen], xyz[seen]
+        if not len(t):
+            return
+        if np.isnan(self._next_look):
+            self._next_look = t[0] + LOOK_EVERY_S + 1e-5
+        while not self.settled and t[-1] > self._next_look:
+            first, stop = np.searchsorted(t, [self._next_look - PATIENCE_S, self._next_look])
+            if first < stop:
+                self._try_to_settle(xyz[first:stop], impatient=first > 0, final=False)
+            self._next_look = max(self._next_look + LOOK_EVERY_S, t[stop])
+        if final and not self.settled:
+            self._try_to_settle(xyz, impatient=True, final=True)
+
+    def _try_to_settle(self, xyz: np.ndarray, impatient: bool, final: bool) -> None:
+        low, middle, high = np.quantile(xyz, [0.05, 0.5, 0.95], axis=0)
+        self.up_axis = self.up_axis or self._find_up_axis(high - low, np.abs(middle), impatient, final)
+        if not self.up_axis:
+            return
+        self._settle_units(abs(middle["xyz".index(self.up_axis)]))
+        if not self.handedness and self.up_axis != "z":
+            self.notices.append(
+                f"'{self._name}' is taken as right-handed, like Motive and OpenVR. If it comes from Unity or "
+                "Vizard, set --handedness left, or the grid orientation is mirrored."
+            )
+        self.handedness = self.handedness or "right"
+        self.settled = True
+
+    def _find_up_axis(self, spread: np.ndarray, distance: np.ndarray, impatient: bool, final: bool) -> str:
+        steadiest, second, widest = np.argsort(spread, kind="stable")
+        few_steps = max(0.25 * distance[steadiest], 0.3)  # in the source's unit, whichever that is
+        unsaid = f"'{self._name}' does not say which axis is up"
+        if spread[second] > max((2 if impatient else 4) * spread[steadiest], few_steps):
+            axis = "xyz"[steadiest]
+            self.notices.append(
+                f"{unsaid}. From the way the head moves it is {axis.upper()}; if not, set --up-axis."
+            )
+            return axis
+        if final or (impatient and spread[widest] > few_steps):
+            at_head_height = [n for n in (2, 1) if n != widest and _fitting_unit(distance[n])]
+            axis = "xyz"[at_head_height[0]] if at_head_height else "y" if widest == 2 else "z"
+            self.notices.append(
+                f"{unsaid}, nor does the path tell. {axis.upper()} is assumed; set --up-axis."
+            )
+            return axis
+        return ""
+
+    def _settle_units(self, height: float) -> None:
+        fitting = _fitting_unit(height)
+        if not self.units:
+            self.units = fitting or "m"
+            self.notices.append(
+                f"'{self._name}' declares no unit of length, and is read as {UNIT_NAMES[self.units]}"
+                f"{' from the height of the head' if fitting else ''}. If that is wrong, set --motion-units."
+            )
+        too_low = fitting == "m" != self.units
+        if not self.units_confirmed and (too_low or height * METRES_PER[self.units] > IMPOSSIBLE_HEIGHT_M):
+            raise InputError(
+                f"In '{self._name}' the head is {height:,.4g} {UNIT_NAMES[self.units]} above the floor, so the "
+                f"unit is wrong. Set --motion-units {fitting or 'm, cm or mm'}."
+            )
+        self.units_confirmed |= fitting == self.units
+
+
+def _fitting_unit(height: float) -> str:
+    lowest, highest = HEAD_HEIGHT_M
+    return next((unit for unit, metres in METRES_PER.items() if lowest <= height * metres <= highest), "")

@@ -1,0 +1,49 @@
+"""Which of the streams on offer, on the network or in a file, play which role."""
+
+from ..core.chunks import Role, StreamInfo
+from ..core.errors import InputError, listing
+from .motion.trackers import find_bodies
+
+OUTPUT_TYPE = "Feedback"  # the type of thetamap's own streams
+ROLE_NAMES = {"eeg": "EEG", "motion": "motion"}
+EEG_TYPES = ("eeg", "ieeg", "seeg", "ecog", "lfp", "exg")
+MOTION_TYPES = ("mocap", "motion", "position", "pose", "unity.transform")
+
+# Several times what labs bring. Past them a header is more likely broken than real.
+MOST_CHANNELS = 4096
+HIGHEST_RATE = 100_000
+
+
+def is_markers(info: StreamInfo) -> bool:
+    return info.format == "string" or info.type.lower() in ("markers", "marker", "events")
+
+
+def candidates(role: Role, offered: list[StreamInfo], wanted: str) -> list[StreamInfo]:
+    """`wanted` is a name, a source id or `name@host`. Without one, the type decides, then the channels."""
+    signals = [info for info in offered if info.format != "string" and info.type != OUTPUT_TYPE]
+    if wanted:
+        return [info for info in signals if wanted in (info.name, info.source_id, f"{info.name}@{info.host}")]
+    if role == "eeg":
+        return [info for info in signals if info.type.lower() in EEG_TYPES]
+    typed = [info for info in signals if info.type.lower() in MOTION_TYPES]
+    others = [info for info in signals if info.type.lower() not in (*EEG_TYPES, "gaze")]
+    return [info for info in typed if find_bodies(info)] or typed or [i for i in others if find_bodies(i)]
+
+
+def choose(role: Role, offered: list[StreamInfo], wanted: str, where: str) -> StreamInfo:
+    found = candidates(role, offered, wanted)
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found)} streams {where} could be the {ROLE_NAMES[role]}: {listing(map(str, found))}. "
+            f"Choose one with --{role}, by name, by source id or as name@host."
+        )
+    if not found:
+        raise InputError(
+            f"There is no {describe_wanted(role, wanted)} {where}. Streams there: {listing(map(str, offered))}. "
+            f"Name the right one with --{role}."
+        )
+    return found[0]
+
+
+def describe_wanted(role: Role, wanted: str) -> str:
+    return f"{ROLE_NAMES[role]} stream" + (f" '{wanted}'" if wanted else "")

@@ -1,0 +1,1 @@
+"""Removal of the step artefact. Read `cleaning.py` first."""

@@ -1,0 +1,1 @@
+"""Fits spatial filters for `thetamap calibrate`. Read `calibrate.py` first."""

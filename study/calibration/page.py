@@ -1,0 +1,160 @@
+"""calibration.html, one file that needs nothing else, and filters.json beside it."""
+
+import base64
+import io
+import json
+from collections.abc import Iterator
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from ...formats.eeg.spatial_filters import filters_text
+from ...reports.page import html_list, opening
+from ...sim.head import GRID_M, quietly
+from ...stream.core.errors import InputError, require
+from .calibrate import Calibration, Component
+
+FILES = PAGE, FILTERS = "calibration.html", "filters.json"
+VIEWS = (("from above", 0, 1, "L", "R"), ("from the right", 1, 2, "back", "front"))
+
+
+def check_folder(folder: Path) -> None:
+    require(folder.is_dir() or not folder.exists(), f"{folder} is a file. Name a folder with --out.")
+    for name in FILES:
+        require(
+            not (folder / name).exists(),
+            f"{folder} already holds {name}. Choose another --out folder: nothing is overwritten.",
+        )
+
+
+def write_calibration(folder: Path, result: Calibration, source: str) -> None:
+    about = {
+        "recording": source,
+        "thetamap": version("thetamap"),
+        "head_model": _model(result),
+        "seconds": round(result.data.seconds, 1),
+        "walking_only": result.data.walking_only,
+        "notices": result.data.notices,
+        "components": [component.about() for component in result.components],
+    }
+    texts = {FILTERS: filters_text(result.filters, about), PAGE: "\n".join(_page(folder, result, source))}
+    check_folder(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in texts.items():
+            with (folder / name).open("x", encoding="utf-8", errors="replace") as file:
+                file.write(text)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written to: {error.strerror}. Choose another --out.") from None
+
+
+def launch_lines(folder: Path, result: Calibration) -> list[str]:
+    """What a launch file needs, to follow the suggestions."""
+    lines = [
+        "[eeg]",
+        f"filters_file = {json.dumps((folder / FILTERS).absolute().as_posix(), ensure_ascii=False)}",
+    ]
+    lines += ['channel = "parietal"'] * bool(result.filters.parietal)
+    return lines + ['remove = ["ocular"]'] * bool(result.filters.ocular)
+
+
+def _model(result: Calibration) -> str:
+    head = result.head
+    return f"a sphere, with the montage {head.name}" if head.own is None else f"the forward model {head.name}"
+
+
+def _page(folder: Path, result: Calibration, source: str) -> Iterator[str]:
+    yield opening(f"thetamap calibration: {source}")
+    yield from (f"<p><b>{escape(line)}</b></p>" for line in result.findings())
+    yield html_list(result.data.notices)
+    yield "<p>These are suggestions: check them in the pictures. To follow them, put this in the launch file.</p>"
+    yield '<pre class="lines">' + escape("\n".join(launch_lines(folder, result))) + "</pre>"
+    yield (
+        "<p>Each row shows a component's scalp map (nose up, red positive), its spectrum with theta shaded, and its "
+        f"sLORETA image with a cross at the peak. Locations come from {escape(_model(result))}, in mm to the right, "
+        "front and top from between the ears. They mean little where one dipole explains under 80% of the map, and "
+        "nothing for eyes and muscles, which lie outside the model.</p>"
+    )
+    for heading, suggested in (("Suggested", True), ("Other components", False)):
+        cards = [_card(c, result) for c in result.components if bool(c.role) == suggested]
+        yield f'<h2>{heading}</h2><div class="grid wide">{"".join(cards)}</div>' * bool(cards)
+    yield "</body></html>"
+
+
+def _card(component: Component, result: Calibration) -> str:
+    name = component.name + f": {component.role}" * bool(component.role)
+    place = ", ".join(f"{round(1000 * value):d}" for value in component.location)
+    caption = (
+        f"{component.variance_share:.1%} of the variance; strongest at {component.peak_electrode}; "
+        f"sLORETA peak at ({place}) mm; one dipole explains {component.dipole_fit:.0%}"
+    )
+    picture = base64.b64encode(_picture(component, result)).decode()
+    return (
+        f'<figure class="card{" suggested" * bool(component.role)}"><h3>{name}</h3>'
+        f'<img alt="Scalp map, spectrum and location of {component.name}" src="data:image/png;base64,{picture}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )
+
+
+def _picture(component: Component, result: Calibration) -> bytes:
+    figure = Figure(figsize=(8, 2), dpi=100)
+    _scalp(figure.add_axes((0.0, 0.03, 0.23, 0.94)), component, result)
+    axes = figure.add_axes((0.31, 0.22, 0.24, 0.72))
+    axes.axvspan(4, 8, color="#e3eef6")
+    axes.plot(result.hz, 10 * np.log10(component.spectrum), color="#0072b2")
+    axes.set(
+        xlim=(0, result.hz[-1]), xlabel="Hz", ylabel="dB re 1 µV²/Hz", xticks=range(0, int(result.hz[-1]), 10)
+    )
+    axes.tick_params(labelsize=8)
+    axes.spines[["top", "right"]].set_visible(False)
+    for n, view in enumerate(VIEWS):
+        _brain(figure.add_axes((0.57 + 0.215 * n, 0.03, 0.21, 0.84)), component, result, *view)
+    file = io.BytesIO()
+    figure.savefig(file, format="png")
+    return file.getvalue()
+
+
+def _scalp(axes: Axes, component: Component, result: Calibration) -> None:
+    x, y, z = result.head.directions(result.data.electrodes).T
+    reach, angle = np.arccos(np.clip(z, -1, 1)) / (np.pi / 2), np.arctan2(y, x)  # 1 at the equator
+    flat = 0.095 * reach[:, None] * np.column_stack((np.cos(angle), np.sin(angle)))
+    with quietly():
+        mne.viz.plot_topomap(
+            component.scalp,
+            flat,
+            axes=axes,
+            show=False,
+            vlim=(-1, 1),
+            cmap="RdBu_r",
+            contours=0,
+            sphere=0.095,
+        )
+
+
+def _brain(
+    axes: Axes, component: Component, result: Calibration, title: str, a: int, b: int, left: str, right: str
+) -> None:
+    """The largest value along each line of sight."""
+    centre, radius = result.head.sphere
+    cells = np.round(result.sources[:, [a, b]] / GRID_M).astype(int)
+    low, high = cells.min(axis=0), cells.max(axis=0)
+    image = np.full(high - low + 1, np.nan)
+    np.fmax.at(image, tuple((cells - low).T), component.density / component.density.max())
+    (x0, y0), (x1, y1) = (low - 0.5) * GRID_M, (high + 0.5) * GRID_M
+    axes.imshow(image.T, origin="lower", extent=(x0, x1, y0, y1), cmap="YlOrRd", vmin=0, vmax=1)
+    axes.add_patch(Circle((centre[a], centre[b]), radius, fill=False, color="#5b6773"))
+    axes.plot(
+        component.location[a], component.location[b], "+", color="cyan", markersize=10, markeredgewidth=2
+    )
+    edge = 1.05 * radius
+    axes.set(xlim=(centre[a] - edge, centre[a] + edge), ylim=(centre[b] - edge, centre[b] + edge))
+    axes.text(0.5, 1.03, title, size=9, ha="center", transform=axes.transAxes)
+    axes.text(0.04, 0, left, size=8, transform=axes.transAxes)
+    axes.text(0.94, 0, right, size=8, ha="right", transform=axes.transAxes)
+    axes.set_axis_off()

@@ -1,0 +1,159 @@
+"""Chen and colleagues: six-fold modulation by band, fold, region and place; its orientation; coherence and error."""
+
+from collections import defaultdict
+
+import numpy as np
+import scipy
+
+from ....reports import cohort_charts as charts
+from ....stream.core.errors import require
+from ....stream.maths.surrogates import ALPHA
+from ....stream.measures.hex.measure import FOLDS
+from ....stream.measures.hex.published import CONTROL_BANDS_HZ, rayleigh
+from .. import stats
+from ..cohort import Cohort, Finding, Record, enough, finite_mean
+
+CHANCE_DEG = 15.0
+
+
+def six_fold(cohort: Cohort) -> Finding:
+    low, high = cohort.records[0].analysis.tables["hex"].band_hz
+    bands = [f"{a:g}-{b:g}" for a, b in ((low, high), *CONTROL_BANDS_HZ)]
+    regions = [
+        r
+        for r in dict.fromkeys(r for record in cohort.records for r in record.extract.electrodes.regions)
+        if r
+    ]
+
+    def of_regions(record: Record) -> list[float]:
+        z, own = _hex(record, "bands")[1:, 0], np.array(record.extract.electrodes.regions)
+        return [finite_mean(z[own == region]) for region in sorted(regions)]
+
+    families = {
+        "bands": dict(zip(bands, cohort.each(lambda r: _hex(r, "bands")[0]).T, strict=True)),
+        "folds": dict(zip(map(str, FOLDS), cohort.each(lambda r: _hex(r, "folds")[0]).T, strict=True)),
+        "regions": dict(zip(sorted(regions), cohort.each(of_regions).T, strict=True)) if regions else {},
+    }
+    tests = {
+        family: stats.corrected({name: stats.mean_test(z) for name, z in groups.items()}, "bonferroni")
+        for family, groups in families.items()
+    }
+    test = stats.mean_test(families["bands"][bands[0]])
+    adjusted = stats.mean_test(cohort.each(lambda r: r.value("hex.z")))
+    lines = [
+        f"Zβ of the main channel at {bands[0]} Hz: {stats.worded(test, 'mean', 't')}.",
+        f"Our z, adjusted for speed and other symmetries: {stats.worded(adjusted, 'mean', 't')}.",
+    ]
+    for family, results in tests.items():
+        found = (
+            f"{name} (mean {t['mean']:.2f}, p = {t['p']:.2g})"
+            for name, t in results.items()
+            if t["p"] <= ALPHA
+        )
+        lines += [
+            f"Significant {family}, after Bonferroni's correction: {', '.join(found) or 'none'}."
+        ] * bool(results)
+    figures = [charts.dots(f"Zβ by {name[:-1]}", "Zβ", groups) for name, groups in families.items() if groups]
+    return Finding(test | {"adjusted": adjusted, **tests}, lines, figures)
+
+
+def orientation(cohort: Cohort) -> Finding:
+    def apart(record: Record) -> float:
+        """In the main channel's region: one electrode's orientation in one half, from each other's in the other."""
+        electrodes, main = record.extract.electrodes, record.extract.summary["input"]["eeg"]["main"]
+        region = dict(zip(electrodes.labels, electrodes.regions, strict=True)).get(main)
+        first, second = _hex(record, "halves")[1:][[region in (None, own) for own in electrodes.regions]].T
+        differences = np.abs((first[:, None] - second + 30) % 60 - 30)
+        return finite_mean(differences[~np.eye(len(first), dtype=bool)])
+
+    def axis(record: Record) -> list[float]:
+        angle = 6 * np.radians(_hex(record, "halves")[0, 0])
+        return [np.cos(angle), np.sin(angle), _hex(record, "bands")[0, 0]]
+
+    cosine, sine, z = cohort.each(axis).T
+    angles = np.arctan2(sine, cosine)
+    across = rayleigh(angles) | {"people": len(angles)}
+    distances = np.array(list(cohort.person_means(map(apart, cohort.records)).values()))
+    within = stats.mean_test(distances - CHANCE_DEG, "less")
+    within["mean"] += CHANCE_DEG
+    return Finding(
+        {"across": across, "within": within},
+        [
+            f"Across people, by Rayleigh's test: {stats.worded(across, 'z')}.",
+            f"Degrees between a person's electrodes in the main channel's region, where chance gives 15: "
+            f"{stats.worded(within, 'mean', 't')}.",
+        ],
+        [
+            charts.scatter("Each person's orientation", "degrees", "Zβ", np.degrees(angles) % 360 / 6, z),
+            charts.dots("Electrodes of one person", "degrees apart", {"people": distances}, CHANCE_DEG),
+        ],
+    )
+
+
+def places(cohort: Cohort) -> Finding:
+    """At every place where anyone has an electrode, each person's mean Zβ within the radius."""
+    radius = cohort.settings.radius_mm
+    everyone = np.vstack([record.extract.electrodes.places_mm for record in cohort.records])
+    everyone = everyone[np.isfinite(everyone[:, 0])]
+    sites = everyone[np.unique(np.round(everyone / (radius / 3)), axis=0, return_index=True)[1]]
+    require(len(sites) > 1, "Fewer than two electrodes have a place. Give an electrodes table, or a montage.")
+
+    def at_sites(record: Record) -> np.ndarray:
+        near = scipy.spatial.distance.cdist(record.extract.electrodes.places_mm, sites) <= radius
+        return finite_mean(np.where(near, _hex(record, "bands")[1:, :1], np.nan))
+
+    values = cohort.each(at_sites)
+    on_scalp = np.vstack(
+        [r.extract.electrodes.places_mm[r.extract.electrodes.on_scalp] for r in cohort.records]
+    )
+    maps = stats.map_test(
+        values, stats.neighbours(sites, max(radius, stats.spacing(on_scalp))), cohort.settings
+    )
+    test, peak = stats.map_summary(maps, values)
+    test["peak_mm"] = sites[peak].round().tolist()
+    return Finding(
+        test,
+        [f"The strongest cluster peaks at {stats.place(sites[peak])}: {stats.worded(test, 'z')}."],
+        [
+            charts.from_above(
+                "Zβ by place; ringed: significant", "Wilcoxon z", sites, maps["z"], maps["cluster_p"] <= ALPHA
+            )
+        ],
+        maps | {"places_mm": sites},
+    )
+
+
+def coherence(cohort: Cohort) -> Finding:
+    by_pair: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+    for person, own in cohort.parts("coherence", "Coherence").items():
+        for pair in dict.fromkeys(pair for _, part in own for pair in part):
+            error, icoh = np.hstack([part[pair] for _, part in own if pair in part])
+            # Signed by the person's usual direction: its plain size would depend on how long a trial lasts.
+            by_pair[pair][person] = np.array([scipy.stats.zscore(error), icoh * np.sign(icoh.mean())])
+    rows = {pair: list(enough(people).values()) for pair, people in by_pair.items()}
+    tests = stats.corrected({pair: stats.mixed_slope(people) for pair, people in rows.items()}, "holm")
+    return Finding(
+        min(tests.values(), key=lambda test: test["plain_p"]) | {"pairs": tests},
+        [
+            f"{pair}, for each SD of error: {stats.worded(test, 'slope', 't')}."
+            for pair, test in tests.items()
+        ],
+        [
+            charts.lines_of_people(
+                f"Coherence of {pair}", "error (z)", "imaginary coherence less its mean", people
+            )
+            for pair, people in rows.items()
+        ],
+    )
+
+
+def _hex(record: Record, name: str) -> np.ndarray:
+    return record.extract.parts["hex"][name]
+
+
+ANALYSES = {
+    "hex": ("Six-fold modulation by band, fold and region", six_fold),
+    "orientation": ("Orientation within and across people", orientation),
+    "hex_cluster": ("Six-fold modulation by place", places),
+    "coherence": ("Coherence and error", coherence),
+}

@@ -1,0 +1,225 @@
+"""Snider and colleagues (2013): maps against swapped paths, against memory, over blocks, frequency and speed."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ....reports import cohort_charts as charts
+from ....stream.core.errors import InputError, require
+from ....stream.maths.surrogates import ALPHA
+from ....stream.measures.controls import SWEEP_HZ
+from .. import stats
+from ..cohort import FEWEST_PEOPLE, Cohort, Finding, enough, finite_mean, lookup
+from ..swaps import SIZE_EDGES
+
+FIT_ROUNDS = 200
+
+
+def own_over_swapped(cohort: Cohort, signal: str = "main") -> np.ndarray:
+    """For each record, its strength over what its path and its EEG give with other people's; NaN if unknown.
+
+    Both matter: a short walk raises strength, and so does EEG that drifts slowly.
+    """
+    maps, count = cohort.swaps[signal], len(cohort.records)
+    swapped = [(path, donor, np.log(row[0])) for (path, donor), row in maps.items() if path != donor]
+    if not swapped:
+        return np.full(count, np.nan)
+    path, donor, logs = map(np.array, zip(*swapped, strict=True))
+
+    def means(of: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.bincount(of, values, count) / np.maximum(np.bincount(of, minlength=count), 1)
+
+    of_path = of_eeg = np.zeros(count)
+    for _ in range(FIT_ROUNDS):
+        of_path = means(path, logs - of_eeg[donor])
+        of_eeg = means(donor, logs - of_path[path])
+    own = np.array([maps[n, n][0] if (n, n) in maps and n in path else np.nan for n in range(count)])
+    return own / np.exp(of_path + np.where(np.isin(np.arange(count), donor), of_eeg, of_eeg[donor].mean()))
+
+
+def own_nulls(cohort: Cohort) -> Finding:
+    z = cohort.each(lambda record: [record.value(f"{name}.z") for name in ("stacc", "controls.eog")])
+    test, eye = (stats.mean_test(column, "greater") for column in z.T)
+    return Finding(
+        test | {"eog": eye},
+        [
+            f"{name}: {stats.worded(t, 'mean', 't')}."
+            for name, t in (("The map's z", test), ("The eye channel's", eye))
+        ],
+        [charts.dots("Against sign flips on the same path", "map z", {"signal": z[:, 0], "eye": z[:, 1]})],
+    )
+
+
+def swap(cohort: Cohort, signal: str = "main") -> Finding:
+    maps, why = cohort.swaps[signal], "No recording has an eye channel." * (signal == "eog")
+    whole = {p: own for p, own in cohort.by_person().items() if all((n, n) in maps for n in own)}
+    people = list(enough(whole if maps else {}, why * (len(cohort.by_person()) >= FEWEST_PEOPLE)))
+    # shares[a, b] pools the bins of a's paths under b's EEG, so the diagonal holds everyone's own maps.
+    rows: Any = [[[maps.get((n, cohort.matching(n, b))) for n in whole[a]] for b in people] for a in people]
+    require(
+        all(row is not None for a in rows for b in a for row in b), "Some swaps have too few pairs for a map."
+    )
+    shares: np.ndarray = np.array([[np.mean(b, axis=0)[1:] for b in a] for a in rows], float)
+    count, total = len(people), shares.sum(axis=(0, 1))
+
+    def distance(donors: np.ndarray) -> float:
+        """Kolmogorov and Smirnov's, one-sided: by how much large correlations are more common in these maps."""
+        chosen = shares[np.arange(count), donors].sum(axis=0)
+        return float(((total - chosen) / (count * (count - 1)) - chosen / count).max())
+
+    ratios = cohort.person_means(own_over_swapped(cohort, signal))
+    test = {
+        "ratio": np.mean([ratios[person] for person in people]),
+        "ks": distance(np.arange(count)),
+        "p": stats.permutation_p(np.arange(count), distance, "pairings", cohort.settings),
+        "maps": sum(path != donor for path, donor in maps),
+        "people": count,
+    }
+    own = np.eye(count, dtype=bool)
+    shown = shares.mean(axis=(0, 1)) < 0.999
+    spread = {"own path": 1 - shares[own][:, shown], "swapped": 1 - shares[~own][:, shown]}
+    line = f"Own over swapped strength, from {test['maps']:,} swaps: {stats.worded(test, 'ratio', 'ks')}."
+    return Finding(
+        test,
+        [line],
+        [
+            charts.curves(
+                "Sizes of the maps' bins", "|r|", "share of bins above", SIZE_EDGES[1:][shown], spread
+            ),
+            charts.dots("Each person's strength", "own over swapped", {"people": list(ratios.values())}, 1.0),
+        ],
+    )
+
+
+def memory(cohort: Cohort) -> Finding:
+    """The first day's maps, as the paper's were made before the memory test."""
+    require(cohort.scores, "The cohort has no score column.")
+    first_day = np.array([record.entry.day == cohort.days[0] for record in cohort.records])
+
+    def against_score(
+        values: np.ndarray, used: np.ndarray = first_day
+    ) -> tuple[stats.Test, list[list[float]]]:
+        means = cohort.person_means(np.where(used, values, np.nan))
+        both = enough({p: (mean, cohort.scores[p]) for p, mean in means.items() if p in cohort.scores})
+        x, y = map(list, zip(*both.values(), strict=True))
+        return stats.correlation(x, y, cohort.settings), [x, y]
+
+    def of_records(name: str) -> np.ndarray:
+        return np.array([record.value(name) for record in cohort.records])
+
+    ratios = own_over_swapped(cohort)
+    (test, points), (raw, raw_points) = against_score(ratios), against_score(of_records("stacc.strength"))
+    lines = [
+        f"Own over swapped strength: {stats.worded(test, 'rho')}.",
+        f"Raw strength: {stats.worded(raw, 'rho')}.",
+    ]
+    controls = {
+        "walking": ("Seconds of walking", of_records("walking.seconds"), first_day),
+        "eog": ("The eye channel's own over swapped strength", own_over_swapped(cohort, "eog"), first_day),
+        "speed": ("The speed map's strength", of_records("controls.speed.strength"), first_day),
+        "later_days": ("Own over swapped strength on later days", ratios, ~first_day),
+    }
+    for name, (title, values, used) in controls.items():
+        try:
+            test[name] = against_score(values, used)[0]
+            lines.append(f"{title}: {stats.worded(test[name], 'rho')}.")
+        except InputError:
+            test[name] = None
+    return Finding(
+        test | {"raw": raw},
+        lines,
+        [
+            charts.scatter(
+                "Null-corrected strength and memory", "own over swapped strength", "score", *points
+            ),
+            charts.scatter("Raw strength and memory", "SD of r", "score", *raw_points),
+        ],
+    )
+
+
+def level_effects(cohort: Cohort, factor: str) -> Finding:
+    """By the table's days or blocks. Without a block column, a run's own blocks are compared."""
+    order = [level for level in (cohort.days if factor == "day" else cohort.blocks) if level]
+    cells = defaultdict(list)
+    for record in cohort.records:
+        parts = [(getattr(record.entry, factor), record.extract.summary)]
+        if factor == "block" and not any(cohort.blocks):
+            parts = [(str(block["number"]), block) for block in record.blocks()]
+        for level, part in parts:
+            cells[record.entry.participant, level].append(
+                [lookup(part, f"stacc.{x}") for x in ("z", "strength")]
+            )
+    order = order or sorted({level for _, level in cells if level}, key=int)
+    table = np.array(
+        [[finite_mean(cells[p, x] or [[np.nan] * 2]) for x in order] for p in cohort.by_person()]
+    )
+    require(len(order) > 1, f"The cohort has no more than one {factor}.")
+    table = table[np.isfinite(table[..., 0]).sum(axis=1) > 1]
+    require(len(table) >= FEWEST_PEOPLE, f"Fewer than {FEWEST_PEOPLE} people have more than one {factor}.")
+    held = np.isfinite(table[..., 0]).any(axis=0)
+    order, table = np.array(order)[held].tolist(), table[:, held]
+    test, raw = (stats.level_effect(table[..., n]) for n in range(2))
+    lines = [
+        f"{name}, with the change from {factor} {order[0]} to {order[-1]}: {stats.worded(result, 'change', 'f')}."
+        for name, result in (("The map's z", test), ("Raw strength", raw))
+    ]
+    chart = charts.dots(
+        f"Maps by {factor}", "map z", dict(zip(order, table[..., 0].T, strict=True)), xlabel=factor
+    )
+    return Finding(test | {"levels": order, "raw": raw}, lines, [chart])
+
+
+def sweep(cohort: Cohort) -> Finding:
+    require(cohort.settings.sweep, "sweep = false is set under [study].")
+    names = ("z", "strength", "sine_strength")
+    values = cohort.each(
+        lambda r: [[lookup(at, n) for at in r.extract.summary["controls"]["sweep"]] for n in names]
+    )
+    z, above_sine = values[:, 0], values[:, 1] - values[:, 2]
+    tests = {
+        str(hz): stats.mean_test(z[:, n], "greater") | {"above_sine": finite_mean(above_sine[:, n])}
+        for n, hz in enumerate(SWEEP_HZ)
+    }
+    tests = stats.corrected(tests, "holm")
+    found = [int(hz) for hz, test in tests.items() if test["p"] <= ALPHA]
+    where = f"at {stats.spans(found)} Hz" if found else "at no frequency"
+    return Finding(
+        {
+            "p": np.fmin.reduce([test["p"] for test in tests.values()]),
+            "significant_hz": found,
+            "by_hz": tests,
+        },
+        [f"After Holm's correction the map's z is above zero {where}."],
+        [
+            charts.curves("Maps by frequency", "Hz", "map z", SWEEP_HZ, {"z": z}, found),
+            charts.curves(
+                "The paper's measure", "Hz", "strength less that of a sine", SWEEP_HZ, {"": above_sine}
+            ),
+        ],
+    )
+
+
+def speed(cohort: Cohort) -> Finding:
+    seconds = [np.hstack([part for _, part in own]) for own in cohort.parts("seconds", "Speed").values()]
+    test = stats.mixed_slope(seconds)
+    return Finding(
+        test,
+        [
+            f"Log theta power on speed, over {test['observations']:,} seconds: {stats.worded(test, 'slope', 't')}."
+        ],
+        [charts.lines_of_people("Theta and speed", "m/s", "log power less the person's mean", seconds)],
+    )
+
+
+ANALYSES = {
+    "maps": ("Each map against its own null", own_nulls),
+    "swap": ("Own against swapped paths", swap),
+    "swap_eog": ("The same for the eye channel", partial(swap, signal="eog")),
+    "memory": ("Map strength and memory", memory),
+    "blocks": ("Blocks", partial(level_effects, factor="block")),
+    "days": ("Days", partial(level_effects, factor="day")),
+    "sweep": ("Frequencies from 1 to 20 Hz", sweep),
+    "speed": ("Theta and walking speed", speed),
+}

@@ -1,0 +1,152 @@
+"""White and colleagues: group AJDC, navigation against rest, sLORETA, and theta against navigation time."""
+
+from typing import Any
+
+import mne
+import numpy as np
+import scipy
+from pyriemann.geometry.ajd import ajd_pham
+from pyriemann.geometry.covariance import get_nondiag_weight, normalize
+from pyriemann.preprocessing import Whitening
+
+from ....reports import cohort_charts as charts
+from ....stream.core.errors import InputError, require
+from ....stream.maths.surrogates import ALPHA
+from ...calibration.calibrate import locate
+from ...calibration.fit import AJDC_HZ, AJDC_VARIANCE
+from .. import stats
+from ..cohort import Cohort, Finding, Record, enough
+from ..electrodes import FEWEST_FOR_SOURCES, forward_of, head_of
+from ..extract import SPECTRUM_HZ
+
+THETA = (SPECTRUM_HZ >= 3) & (SPECTRUM_HZ <= 6)
+PERMUTATIONS = 30_000  # Bonferroni over dozens of components needs small p values
+MOST_SHOWN = 4
+
+
+def group_ajdc(cospectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`weights[component, electrode]` and `patterns`, from average-referenced `[person, condition, hz, :, :]`.
+
+    Both conditions are fitted alike: components fitted on one would be stronger in it for that reason alone.
+    """
+    matrices = normalize(cospectra[:, :, AJDC_HZ[1] >= SPECTRUM_HZ].mean(axis=1), "trace").mean(axis=0)
+    power, vectors = np.linalg.eigh(matrices.mean(axis=0))
+    basis = vectors[:, power > 1e-6 * power[-1]]  # pyriemann needs positive definite matrices
+    matrices = basis.T @ matrices @ basis
+    weights = get_nondiag_weight(matrices)
+    whitening = Whitening(dim_red={"expl_var": AJDC_VARIANCE})
+    turn = ajd_pham(
+        whitening.fit_transform(matrices, sample_weight=weights), n_iter_max=100, sample_weight=weights
+    )[0]
+    return turn @ whitening.filters_.T @ basis.T, (basis @ whitening.inv_filters_.T @ np.linalg.inv(turn)).T
+
+
+def components(cohort: Cohort) -> Finding:
+    people, cap = cohort.parts("cospectra", "Group AJDC"), cohort.records[0].analysis.signal.eeg.cap
+    labels = sorted(set.intersection(*(set(_cap(record)) for own in people.values() for record, _ in own)))
+    require(
+        len(labels) >= FEWEST_FOR_SOURCES,
+        f"The recordings share under {FEWEST_FOR_SOURCES} usable electrodes.",
+    )
+    cospectra = np.array(
+        [np.mean([_shared(*each, labels) for each in own], axis=0) for own in people.values()]
+    )
+    weights, patterns = group_ajdc(cospectra)
+    peaks = np.take_along_axis(patterns, np.abs(patterns).argmax(axis=1)[:, None], axis=1)
+    weights, patterns = weights * peaks, patterns / peaks
+    power = np.einsum("ce,pkfec->pkcf", weights, cospectra @ weights.T)
+    order = np.argsort(-power.sum(axis=(0, 1, 3)) * (patterns**2).sum(axis=1))
+    db, patterns = 10 * np.log10(power[:, :, order]), patterns[order]
+    t, p = t_max(db, cohort.settings.seed)
+    forward = forward_of(cohort.settings, cap, tuple(labels))
+    densities, places, fits = locate(patterns, forward)
+    found = [
+        {
+            "name": f"IC{n + 1}",
+            "p": p[n].min(),
+            "higher_hz": SPECTRUM_HZ[(p[n] <= ALPHA) & (t[n] > 0)].tolist(),
+            "lower_hz": SPECTRUM_HZ[(p[n] <= ALPHA) & (t[n] < 0)].tolist(),
+            "location_mm": (1000 * places[n]).round().tolist(),
+            "dipole_fit": fits[n],
+        }
+        for n in range(len(patterns))
+    ]
+    change = (db[:, 0] - db[:, 1])[..., THETA].mean(axis=2).mean(axis=0)
+    best = int(np.argmax(change))
+    theta = found[best] | {"db": change[best], "p": p[best, THETA].min(), "people": len(db)}
+    lines = [f"{len(found)} components from {len(labels)} electrodes. The p values allow for all of them."]
+    lines += [_worded(component) for component in found if component["p"] <= ALPHA]
+    lines.append(f"3 to 6 Hz rises most in navigation on {theta['name']}: {stats.worded(theta, 'db')}.")
+    figures, head = [], head_of(cohort.settings, cap)
+    for n in list(dict.fromkeys([best, *np.flatnonzero(p.min(axis=1) <= ALPHA)]))[:MOST_SHOWN]:
+        name, spectra = found[n]["name"], {"navigation": db[:, 0, n], "rest": db[:, 1, n]}
+        figures += [
+            charts.curves(
+                f"{name}: spectrum", "Hz", "dB re 1 µV²/Hz", SPECTRUM_HZ, spectra, SPECTRUM_HZ[p[n] <= ALPHA]
+            ),
+            charts.from_above(
+                f"{name}: scalp map", "", 1000 * np.array([head.places[x] for x in labels]), patterns[n]
+            ),
+            charts.from_above(
+                f"{name}: sLORETA", "", 1000 * forward["source_rr"], densities[n] / densities[n].max()
+            ),
+        ]
+    summary = {"p": p.min(), "theta": theta, "navigation_time": None, "components": found}
+    try:
+        times = {
+            p: np.mean([s for _, s in own])
+            for p, own in cohort.parts("navigation_s", "Navigation time").items()
+        }
+        level = dict(zip(people, db[:, 0, best][:, THETA].mean(axis=1), strict=True))
+        x, y = zip(*enough({p: (level[p], times[p]) for p in level if p in times}).values(), strict=True)
+        summary["navigation_time"] = test = stats.correlation(x, y, cohort.settings)
+        lines.append(f"Its 3 to 6 Hz power against navigation time: {stats.worded(test, 'rho')}.")
+        figures.insert(
+            3, charts.scatter("Theta and navigation time", f"{theta['name']} in navigation (dB)", "s", x, y)
+        )
+    except InputError as error:
+        cohort.leave_out("Theta and navigation time", str(error))
+    arrays = {
+        "electrodes": labels,
+        "weights": weights[order],
+        "patterns": patterns,
+        "hz": SPECTRUM_HZ,
+        "t": t,
+        "p": p,
+    }
+    return Finding(summary, lines, figures, arrays)
+
+
+def t_max(db: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """t and p `[component, hz]` from `db[person, condition, component, hz]`, ranked over people and conditions."""
+    ranks = scipy.stats.rankdata(db.reshape(-1, *db.shape[2:]), axis=0).reshape(db.shape)
+    differences = (ranks[:, 0] - ranks[:, 1]).transpose(1, 0, 2)
+    t, p = np.array(
+        [mne.stats.permutation_t_test(d, PERMUTATIONS, seed=seed)[:2] for d in differences]
+    ).swapaxes(0, 1)
+    return t, np.minimum(p * len(p), 1.0)
+
+
+def _cap(record: Record) -> list[str]:
+    return record.extract.electrodes.only(record.extract.electrodes.on_scalp).plain
+
+
+def _shared(record: Record, cospectra: np.ndarray, labels: list[str]) -> np.ndarray:
+    """Of these electrodes, against their average."""
+    rows, centring = [_cap(record).index(label) for label in labels], np.eye(len(labels)) - 1 / len(labels)
+    return centring @ cospectra[..., rows, :][..., rows] @ centring
+
+
+def _worded(component: dict[str, Any]) -> str:
+    changes = (
+        f"{way} at {stats.spans(component[f'{way}_hz'])} Hz"
+        for way in ("higher", "lower")
+        if component[f"{way}_hz"]
+    )
+    return (
+        f"{component['name']}, at {stats.place(component['location_mm'])}, where one dipole explains "
+        f"{component['dipole_fit']:.0%}: {' and '.join(changes)} in navigation, p = {component['p']:.2g}."
+    )
+
+
+ANALYSES = {"sources": ("Sources in navigation against rest", components)}

@@ -1,0 +1,81 @@
+"""Zhang and Jacobs (2015): the direction of travelling waves across people, and their speed against frequency."""
+
+import numpy as np
+import scipy
+
+from ....reports import cohort_charts as charts
+from .. import stats
+from ..cohort import Cohort, Finding, Record, enough
+
+NO_WAVES = (
+    "No travelling wave was found in the others. A wave needs a common rhythm on four electrodes with places."
+)
+
+
+def direction(cohort: Cohort) -> Finding:
+    waves = _waves(cohort)
+    directions = waves[:, 2:] / np.maximum(np.linalg.norm(waves[:, 2:], axis=1, keepdims=True), 1e-12)
+    mean, forward = directions.mean(axis=0), int((directions[:, 1] > 0).sum())
+    # Turning each person's wave round at random is a null that holds along a probe as well as across a cap.
+    p = stats.permutation_p(
+        np.ones(len(waves)),
+        lambda signs, axis: np.linalg.norm(signs @ directions, axis=-1),
+        "samples",
+        cohort.settings,
+        vectorized=True,
+    )
+    along = int((directions[:, 1] != 0).sum())
+    test = {
+        "direction": (mean / (np.linalg.norm(mean) or 1)).tolist(),
+        "resultant": np.linalg.norm(mean),
+        "p": p,
+        "people": len(waves),
+        "forward": forward,
+        "forward_p": scipy.stats.binomtest(forward, along).pvalue if along else np.nan,
+    }
+    x, y, z = test["direction"]
+    return Finding(
+        test,
+        [
+            f"The mean direction is ({x:.2f}, {y:.2f}, {z:.2f}): {stats.worded(test, 'resultant')}.",
+            f"{forward} of them travel from back to front (binomial p = {test['forward_p']:.2g}).",
+        ],
+        [
+            charts.dots(
+                "Each person's direction", "", dict(zip(("right", "front", "up"), directions.T, strict=True))
+            )
+        ],
+    )
+
+
+def speed(cohort: Cohort) -> Finding:
+    hz, speeds = _waves(cohort)[:, :2].T
+    test = stats.correlation(hz, speeds, cohort.settings, ranked=False)
+    test |= {"speed_m_s": np.median(speeds), "deg_per_cm": np.median(3.6 * hz / speeds)}
+    return Finding(
+        test,
+        [
+            f"Speed against frequency: {stats.worded(test, 'r')}.",
+            f"The medians are {test['speed_m_s']:.1f} m/s and {test['deg_per_cm']:.1f}°/cm.",
+        ],
+        [charts.scatter("Waves", "Hz", "m/s", hz, speeds)],
+    )
+
+
+def _waves(cohort: Cohort) -> np.ndarray:
+    """For each person with a wave: frequency, speed and direction, from each recording's strongest."""
+
+    def strongest(record: Record) -> list[float]:
+        waves = (w for w in record.extract.parts["waves"] if w["travelling"] and np.isfinite(w["speed_m_s"]))
+        return next(([w["frequency_hz"], w["speed_m_s"], *w["direction"]] for w in waves), [np.nan] * 5)
+
+    found = cohort.person_means(map(strongest, cohort.records))
+    return np.array(
+        list(enough(found, NO_WAVES.replace(" in the others", " in the others" * bool(found))).values())
+    )
+
+
+ANALYSES = {
+    "wave_direction": ("The direction of travelling waves", direction),
+    "wave_speed": ("Speed and frequency", speed),
+}

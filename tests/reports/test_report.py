@@ -1,0 +1,60 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from thetamap.launch.settings import parse_launch
+from thetamap.reports.report import write_report
+from thetamap.reports.summary import write_results
+from thetamap.study.analyze import analyze
+
+from support.feeding import changed
+from support.scenarios import planted
+
+SETTINGS = {"stacc": {"map": {"cell_m": 0.05}}, "protocol": {"blocks": [{"kind": "explore", "name": "=1+1"}]}}
+
+
+def written(folder, recording):
+    launch = parse_launch(SETTINGS)
+    outcome = analyze(recording, launch.analysis, over_time=True)
+    write_results(folder, outcome)
+    write_report(folder, outcome, recording, launch.analysis, launch.resolved())
+    return json.loads((folder / "summary.json").read_text())
+
+
+def rows(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_tables_hold_the_results_and_text_stays_text(tmp_path):
+    summary = written(tmp_path, planted(0, 100, map_share=0.2))
+    results = {(row["block"], row["measure"]): row["value"] for row in rows(tmp_path / "results.csv")}
+    assert float(results["0", "hex.folds.6"]) == summary["hex"]["z"] and results["1", "name"] == "'=1+1"
+    bins = [float(row["r"]) for row in rows(tmp_path / "map.csv") if row["block"] == "0"]
+    assert np.std(bins) == pytest.approx(summary["stacc"]["strength"], rel=1e-5)
+    over_time = [row for row in rows(tmp_path / "series.csv") if row["measure"] == "map_z"]
+    assert (
+        len(over_time) > 15
+        and not over_time[0]["value"]
+        and float(over_time[-1]["value"]) == summary["stacc"]["z"]
+    )
+
+
+@pytest.mark.parametrize("stream", [0, 1])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda t, x: (t[:1], x[:1]),
+        lambda t, x: (t[:2], x[:2]),
+        lambda t, x: (t, x * np.nan),
+        lambda t, x: (t, 0 * x),
+        lambda t, x: (t + 9e5, x),
+    ],
+    ids=["one sample", "two samples", "all NaN", "all zero", "no overlap"],
+)
+def test_too_little_data_gives_nulls_and_a_report(tmp_path, stream, change):
+    summary = written(tmp_path, changed(planted(0, 20), stream, change))
+    assert summary["stacc"]["strength"] is summary["stacc"]["z"] is summary["hex"]["z"] is None
+    assert "Resolved settings" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -1,0 +1,169 @@
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from thetamap.formats.inputs import recording_events
+from thetamap.launch.settings import parse_launch
+from thetamap.sim.participant import Participant, synthetic_recording
+from thetamap.sim.walk import Walk
+from thetamap.stream.core.errors import InputError
+from thetamap.stream.core.probe import Probe
+from thetamap.stream.maths.betting import BettingTest
+from thetamap.stream.measures.field.measure import Field, fit_field
+from thetamap.stream.measures.field.sums import FieldSums
+from thetamap.stream.measures.stacc.measure import StaccTest
+from thetamap.stream.pipeline import Analysis, Pipeline
+from thetamap.study.analyze import analyze
+
+from support.feeding import changed, frames_of, off_by, summarise
+from support.scenarios import NOTHING, planted
+from support.spells import auc, feedback_of, spells
+
+
+def test_the_spectrum_equals_a_plain_sum_of_plane_waves():
+    t = np.arange(0, 60, 0.05)
+    xy, sums = Walk(0).at(t)[0], FieldSums()
+    w = np.cos(9 * xy[:, 0] - 4 * xy[:, 1]) + np.random.default_rng(0).normal(size=len(t))
+    for second in np.split(np.arange(len(t)), 60):
+        sums.add(t[second], np.full(20, 0.05), xy[second], w[second], np.zeros(20))
+    spectrum = sums.spectrum()
+    k_x, k_y = (
+        2 * np.pi * np.fft.fftfreq(size, 0.05)[used]
+        for size, used in zip(spectrum.shape, spectrum._used, strict=True)
+    )
+    plain = sum(
+        0.05 * value * np.exp(-1j * (k_x * x + k_y * y))
+        for (x, y), value in zip(xy - spectrum.corner, w, strict=True)
+    )
+    # Sharing a sample among four cells smooths it a little, and aliases up to 5% of the shortest waves.
+    smoothing = (np.sinc(k_x * 0.05 / (2 * np.pi)) * np.sinc(k_y * 0.05 / (2 * np.pi))) ** 2
+    assert np.abs(spectrum._sums - plain * smoothing).max() < 0.05 * np.abs(plain).max()
+
+
+def test_the_fields_coefficient_is_that_of_the_eeg_before_the_high_pass():
+    recording, haar = planted(0, 20), Probe("haar", 6, screened=False)
+    undone = frames_of(recording, [replace(haar, high_pass=False)])[0][replace(haar, high_pass=False)]
+    never = frames_of(recording, [haar], parse_launch({"eeg": {"high_pass_hz": 0}}).analysis.signal)[0][haar]
+    np.testing.assert_allclose(undone, never, atol=1e-6)
+
+
+@pytest.mark.parametrize(("seed", "spacing", "angle"), [(0, 0.5, 3), (1, 0.8, 28), (2, 1.2, 47)])
+def test_a_planted_grid_comes_back_in_its_place(seed, spacing, angle):
+    truth = replace(NOTHING, seed=seed, map_share=0.05, grid_m=spacing, grid_deg=angle, steps_uv=25)
+    outcome = analyze(synthetic_recording(truth, 420), Analysis(), kinds=[Field])
+    field, saved = outcome.summary["field"], outcome.results[0].whole.arrays["field"]
+    assert (
+        field["spacing_m"] == pytest.approx(spacing, rel=0.05) and off_by(field["orientation_deg"], angle) < 3
+    )
+    assert field["gridness"] > 0.8
+    x, y = np.nonzero(np.isfinite(saved["values"]))
+    expected = Participant(truth).field(np.column_stack((saved["x"][x], saved["y"][y])))
+    assert np.corrcoef(saved["values"][x, y], expected)[0, 1] > 0.75
+
+
+@pytest.mark.parametrize("task", ["objects", "centre", "to-and-fro"])
+def test_with_steps_and_no_map_no_pattern_stands_out_and_none_is_found(task):
+    summary = summarise(planted(0, 420, steps_uv=25, task=task), kinds=[Field, StaccTest])
+    assert summary["field"] == {
+        "spacing_m": None,
+        "orientation_deg": None,
+        "gridness": None,
+        "stands_out": False,
+    }
+    assert not summary["stacc"]["found"]
+
+
+def test_real_grid_cells_come_back(recordings):
+    errors, folder = [], recordings / "grid-cells-krupic"
+    with (folder / "truth.csv").open() as file:
+        for truth in csv.DictReader(file):
+            with np.load(folder / f"{truth['cell']}.npz") as cell:
+                field = fit_field(cell["time"], np.column_stack((cell["x"], cell["y"])), cell["spikes"])
+            if float(truth["gridness"]) > 0:
+                spacing, angle = float(truth["spacing_m"]), float(truth["orientation_deg"])
+                errors.append((abs(field.spacing_m / spacing - 1), off_by(field.orientation_deg, angle)))
+            else:
+                assert field.gridness < 0.3
+    assert len(errors) == 7 and (np.median(errors, axis=0) < (0.06, 4)).all()
+
+
+def test_fit_field_names_bad_input_and_takes_too_little():
+    with pytest.raises(InputError, match="shapes"):
+        fit_field([0, 1], [0, 1], [0, 1])
+    for count in (0, 1, 50):
+        assert np.isnan(fit_field(np.arange(count) / 10, np.ones((count, 2)), np.ones(count)).spacing_m)
+
+
+def test_the_level_follows_a_map_that_is_switched_off_and_on():
+    assert np.mean([auc(*feedback_of(spells(seed, map_share=0.05, steps_uv=25))) for seed in range(3)]) > 0.8
+
+
+def test_without_a_map_the_score_is_standard_whatever_the_size_of_the_eeg():
+    recording = planted(0, 900)
+    _, columns = feedback_of(recording)
+    for name, scale in (("as it is", 1), ("a tenth", 0.1)):
+        now = feedback_of(changed(recording, 0, lambda t, x, scale=scale: (t, x * [scale, scale, scale, 1])))[
+            1
+        ]["map_now"]
+        walking = (columns["speed"] > 0.2) & np.isfinite(now)
+        assert abs(now[walking].mean()) < 0.3 and 0.75 < now[walking].std() < 1.25, name
+
+
+def test_standing_still_lets_a_high_score_fade():
+    t, columns = feedback_of(spells(0, "standing on one spot", count=6, map_share=0.3))
+    assert columns["map_now"][(t > 150) & (t < 200)].mean() > 1.5 and abs(columns["map_now"][-120]) < 0.2
+
+
+def test_a_map_is_followed_in_a_hall_far_from_the_origin():
+    truth = replace(NOTHING, map_share=0.2)
+    recording = changed(
+        synthetic_recording(truth, 600, Walk(0, room_m=(40, 30))),
+        1,
+        lambda t, xyz: (t, xyz + np.array([300, -80, 0])),
+    )
+    t, columns = feedback_of(recording)
+    assert np.nanmean(columns["map_now"][t > 300]) > 1
+
+
+def test_the_field_carries_over_within_a_room_and_each_blocks_summary_is_its_own():
+    blocks = [{"kind": "explore", "seconds": 200}, {"kind": "feedback", "seconds": 25}]
+    blocks += [{"kind": "feedback", "seconds": 40, "room": "other"}, {"kind": "feedback", "seconds": 25}]
+    analysis = parse_launch({"protocol": {"blocks": blocks}}).analysis
+    outcome = analyze(planted(0, 290, map_share=0.2, grid_m=0.8), analysis, kinds=[Field], over_time=True)
+    t, columns = outcome.feedback
+    waits = [
+        t[(columns["block"] == number) & (columns["valid"] > 0)][0] - start
+        for number, start in ((2, 200), (3, 225), (4, 265))
+    ]
+    assert waits[0] < 2.5 and waits[1] > 15 and waits[2] < 2.5
+    assert all(np.nanmean(columns["map_now"][columns["block"] == number]) > 1.5 for number in (2, 4))
+    assert [block["field"]["stands_out"] for block in outcome.summary["blocks"]] == [
+        True,
+        False,
+        False,
+        False,
+    ]
+
+
+def test_how_a_recording_is_read_does_not_change_the_score():
+    recording, scores = planted(0, 80, map_share=0.2, steps_uv=25), []
+    for seconds in (60, 0.7):
+        pipeline = Pipeline(Analysis(), [Field])
+        for event in recording_events(recording, seconds=seconds):
+            pipeline.push(event)
+        pipeline.finish()
+        scores.append(pipeline.measures[0].read().values)
+    assert scores[0] == pytest.approx(scores[1], rel=1e-9) and np.isfinite(scores[0]["map_now"])
+
+
+def test_betting_on_noise_wins_in_under_one_run_in_twenty_and_finds_an_effect_that_begins_late():
+    def wins(scores, noise):
+        test = BettingTest(0.05)
+        return any(test.bet(*pair) or test.has_won for pair in zip(scores, noise, strict=True))
+
+    random = np.random.default_rng(0)
+    assert 1 <= sum(wins(*random.standard_t(4, (2, 150))) for _ in range(400)) <= 20
+    scores, noise = random.normal(size=(2, 3060))
+    assert wins(scores + 1.5 * (np.arange(3060) >= 3000), noise)
