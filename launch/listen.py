@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from ..formats.recording import Recording, Track
-from ..nodes.sources import Directory, Source
+from ..nodes.sources import Source, StreamDirectory
 from ..stream.core.chunks import ClockOffset, Event, Opened, Samples
 from ..stream.signals.selection import is_markers
 
@@ -13,7 +13,7 @@ DISCOVERY_S = 1.5
 
 
 def listen(seconds: float) -> Recording:
-    directory = Directory()
+    directory = StreamDirectory()
     time.sleep(DISCOVERY_S)
     events: list[Event] = []
     streams = [

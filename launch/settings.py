@@ -132,7 +132,7 @@ def load_launch(
     return parse_launch(read_launch_file(path) if path else base or {}, flags, str(path or ""))
 
 
-def unsealed(launch: Launch) -> Launch:
+def with_arm_from_file(launch: Launch) -> Launch:
     """Takes the arm from the file that a colleague prepared, so that the operator need never see it."""
     arm: ArmSettings = launch.tables["arm"]
     if not arm.file:

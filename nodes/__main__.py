@@ -11,7 +11,7 @@ import traceback
 
 from ..stream.core.errors import InputError
 from .network import Network
-from .node import ORPHAN_S, Link
+from .node import ORPHAN_S, SupervisorLink
 
 # Any other name is a node that runs measures. A process imports only its own node's libraries.
 NODES = {
@@ -24,7 +24,7 @@ NODES = {
 }
 
 
-def _end_with_parent(link: Link, pipe: int) -> None:
+def _end_with_parent(link: SupervisorLink, pipe: int) -> None:
     """The pipe closes however the parent ends, on every system."""
     while os.read(pipe, 4096):
         pass
@@ -37,24 +37,24 @@ def main() -> int:
     # The supervisor ends the nodes in an order that loses nothing.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     name, start = sys.argv[1], json.loads(sys.stdin.readline())
-    link = Link(Network(start["host"], start["secret"]), start["supervisor"], name)
+    link = SupervisorLink(Network(start["host"], start["secret"]), start["supervisor"], name)
     # On Windows, a read that waits on standard input blocks each library that looks at it while loading.
     pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_end_with_parent, args=(link, pipe), daemon=True).start()
     try:
-        link.tell("hello", token=start["token"])
+        link.send("hello", token=start["token"])
         place, kind = NODES.get(name, ("measures", "MeasureNode"))
         module = importlib.import_module(f".{place}", __package__)
-        while (order := link.hear(1.0)) is None or order["word"] != "spec":
+        while (order := link.receive(1.0)) is None or order["word"] != "spec":
             pass
         getattr(module, kind)(link, order["spec"], order["restarted"]).run()
         return 0
     except InputError as error:
-        link.tell("refused", text=str(error))
+        link.send("refused", text=str(error))
     except Exception as error:
         traceback.print_exc()
-        link.tell("crashed", text=f"{type(error).__name__}: {error}")
+        link.send("crashed", text=f"{type(error).__name__}: {error}")
     link.socket.close(linger=1000)
     time.sleep(0.1)
     return 1

@@ -10,8 +10,8 @@ from ..stream.core.errors import InputError
 from ..stream.core.protocol import COMMAND_PREFIX
 from ..stream.signals.features import Features
 from .bus import Message
-from .node import Link, Node
-from .spec import Spec
+from .node import Node, SupervisorLink
+from .spec import RunSpec
 from .warm_up import warm_up_features
 
 FRAMES_EVERY_S = 0.1
@@ -28,7 +28,7 @@ def recording_at(path: Path) -> Session | None:
 class FeaturesNode(Node):
     checkpoint_s = 5.0
 
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+    def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
         self._features: Features
         self._seq: int
@@ -54,13 +54,13 @@ class FeaturesNode(Node):
             elif ticks := self._features.push(message.body):
                 self._ticks.send(ticks, ticks.t[-1])
 
-    def on_turn(self) -> None:
+    def on_poll(self) -> None:
         motion = self._features.motion
         if motion and self._features.known_until() - self._frames_sent_at >= FRAMES_EVERY_S:
             self._send_frames()
         for _, text in self._features.commands[self._commands_seen :]:
             if text == COMMAND_PREFIX + "stop":
-                self.link.tell("stop")
+                self.link.send("stop")
         self._commands_seen = len(self._features.commands)
 
     def state(self) -> Any:
@@ -98,6 +98,6 @@ class FeaturesNode(Node):
         for event in session.events(self._seq, seq) if session else ():
             self._features.push(event)
             self._send_frames()
-            self.beat()
+            self.heartbeat()
         self._exact &= session is not None and session.whole_events >= seq
         self._seq, self._commands_seen = seq, len(self._features.commands)

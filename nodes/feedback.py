@@ -14,9 +14,9 @@ from ..stream.core.measure import Readout
 from ..stream.feedback import Feedback, Shaper
 from .bus import NEWEST, Message
 from .network import LOOPBACK, Network
-from .node import Link, Node
+from .node import Node, SupervisorLink
 from .outputs.payload import output_info, payloads
-from .spec import Spec
+from .spec import RunSpec
 
 DECLARED_RATE = 120.0  # Unity's inlet reads nothing from a stream of rate 0
 STALE_S = 0.5
@@ -28,7 +28,7 @@ QUEUED_FOR_A_READER = 240
 class FeedbackNode(Node):
     checkpoint_s = 1.0
 
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+    def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
         signal = spec.analysis.signal
         self._shaper: Shaper = self.saved or Shaper(
@@ -66,7 +66,7 @@ class FeedbackNode(Node):
                 self._stale_at = time.monotonic() + STALE_S
                 self._latencies.append(pylsl.local_clock() + self.spec.clock_shift - feedback.t[-1])
 
-    def on_turn(self) -> None:
+    def on_poll(self) -> None:
         if len(self._latencies) >= LATENCY_ROWS:
             delays, self._latencies = sorted(self._latencies), []
             if delays[0] > -0.1:  # the stamps of a fast replay run ahead of the clock

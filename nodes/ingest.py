@@ -14,9 +14,9 @@ from ..stream.signals.eeg.montage import Montage
 from ..stream.signals.motion.trackers import Tracker
 from ..stream.signals.selection import ROLE_NAMES, candidates, choose, describe_wanted, is_markers
 from .bus import Publisher
-from .node import Link, Node
-from .sources import Directory, Source, same_layout
-from .spec import Spec
+from .node import Node, SupervisorLink
+from .sources import Source, StreamDirectory, same_layout
+from .spec import RunSpec
 
 COMMANDS = StreamInfo("thetamap-commands", "Markers", 0.0, (Channel("Marker"),), "string")
 SETTLE_S = 0.7  # one round of discovery, in which a second stream of the same name would show
@@ -25,9 +25,9 @@ STALL_S = 1.0
 
 
 class Ingest(Node):
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+    def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        self._directory = Directory()
+        self._directory = StreamDirectory()
         self._lock = threading.RLock()  # each source has a thread, and they share one socket
         self._raw: Publisher | None = None
         self._opened: list[Opened] = []
@@ -36,7 +36,7 @@ class Ingest(Node):
         self._texts: list[str] = []
         self._waiting = ""
         self._deadline = math.inf
-        self._last_turn = time.monotonic()
+        self._last_poll = time.monotonic()
 
     def on_order(self, order: dict[str, Any]) -> None:
         if order["word"] == "mark":
@@ -51,8 +51,8 @@ class Ingest(Node):
                 if not _is_commands(opened):
                     self._read(opened, late=True)
 
-    def on_turn(self) -> None:
-        stalled, self._last_turn = time.monotonic() - self._last_turn, time.monotonic()
+    def on_poll(self) -> None:
+        stalled, self._last_poll = time.monotonic() - self._last_poll, time.monotonic()
         if self._raw is None or (not self._sources and (self.stopping or not self._open_main_streams())):
             return
         if stalled > STALL_S and any(source.samples for source in self._sources):
@@ -62,9 +62,9 @@ class Ingest(Node):
         self._open_marker_streams()
         self._send_texts()
 
-    def beat(self) -> None:
+    def heartbeat(self) -> None:
         with self._lock:
-            super().beat()
+            super().heartbeat()
 
     def is_done(self) -> bool:
         return self.stopping and self._raw is not None
@@ -129,7 +129,7 @@ class Ingest(Node):
         self._waiting = ""
         for opened in [self._open(role, info) for role, info in chosen.items()]:
             self._read(opened, late=False)
-        self._last_turn = time.monotonic()
+        self._last_poll = time.monotonic()
         return True
 
     def _open_marker_streams(self) -> None:

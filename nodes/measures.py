@@ -8,8 +8,8 @@ from ..stream.core.frames import Frames
 from ..stream.core.measure import BlockedMeasure, Results
 from .bus import Message
 from .features import recording_at
-from .node import Link, Node, give_way
-from .spec import Spec
+from .node import Node, SupervisorLink, lower_priority
+from .spec import RunSpec
 from .warm_up import warm_up_measure
 
 FIGURES_S = 0.45
@@ -21,15 +21,15 @@ class MeasureNode(Node):
     checkpoint_s = 15.0
     urgent = False
 
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+    def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        give_way(5)
+        lower_priority(5)
         self._kinds = [kind for kind in spec.analysis.kinds() if kind.node == link.name]
         self._measures: list[BlockedMeasure] = self.saved or [
             spec.analysis.measure(kind) for kind in self._kinds
         ]
         if not restarted:
-            self.beat()  # the settings can be used, so the run may begin
+            self.heartbeat()  # the settings can be used, so the run may begin
             for kind in self._kinds:
                 warm_up_measure(kind, spec.analysis)
         self.inputs = {"frames": 0}
@@ -54,7 +54,7 @@ class MeasureNode(Node):
         if run:
             self._push(Frames.join(run))
 
-    def on_turn(self) -> None:
+    def on_poll(self) -> None:
         for n, (kind, measure) in enumerate(zip(self._kinds, self._measures, strict=True)):
             started = time.monotonic()
             fresh = not self._has_outputs[n]  # figures reuse the work of a read-out
@@ -98,6 +98,6 @@ class MeasureNode(Node):
             if frames := features.take_frames():
                 for measure in self._measures:
                     measure.push(frames)
-            self.beat()
+            self.heartbeat()
             if self._measures[0].frames >= index:
                 return

@@ -15,23 +15,23 @@ from ..formats.wire import Malformed, decode, encode
 from .bus import LOG_S, Message, Publisher, Subscriber
 from .checkpoint import Checkpoint
 from .network import Network
-from .spec import Spec
+from .spec import RunSpec
 
-BEAT_S = 0.25
-TURN_S = 0.05
-LULL_S = 0.002
+HEARTBEAT_S = 0.25
+POLL_S = 0.05
+IDLE_S = 0.002
 BATCH = 500
 ORPHAN_S = 3.0  # how long a node goes on after its supervisor has died, to save what is on its way
 
 
-def give_way(niceness: int) -> None:
+def lower_priority(niceness: int) -> None:
     """Lets the feedback's path go first, where the system allows. A batch thread that wakes displaces no other."""
     with contextlib.suppress(AttributeError, OSError):
         os.nice(niceness)
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-class Link:
+class SupervisorLink:
     """A node's line to the supervisor. Messages are a word and its details."""
 
     def __init__(self, network: Network, address: str, name: str) -> None:
@@ -40,11 +40,11 @@ class Link:
         self.orphaned = threading.Event()
         self.malformed = 0
 
-    def tell(self, word: str, **details: Any) -> None:
+    def send(self, word: str, **details: Any) -> None:
         if self.socket.poll(0, zmq.POLLOUT):
             self.socket.send(encode({"word": word, "node": self.name, "pid": os.getpid(), **details}))
 
-    def hear(self, timeout_s: float = 0.0) -> dict[str, Any] | None:
+    def receive(self, timeout_s: float = 0.0) -> dict[str, Any] | None:
         try:
             return decode(self.socket.recv()) if self.socket.poll(int(timeout_s * 1000)) else None
         except Malformed:
@@ -58,7 +58,7 @@ class Node:
     checkpoint_s: ClassVar[float] = math.inf
     urgent: ClassVar[bool] = True  # on the feedback's path; else it takes its messages in batches
 
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+    def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         self.link, self.spec, self.network = link, spec, link.network
         self.session_path = Path(spec.out) / "session.xdf"
         self.inputs: dict[str, int] = {}  # for each topic, the sequence number to begin at
@@ -71,9 +71,9 @@ class Node:
         self._poller = zmq.Poller()
         self._replaced: set[str] = set()  # topics whose new publisher has sent nothing yet
         self.ended: set[str] = set()
-        self._next_beat = self._next_turn = 0.0
+        self._next_heartbeat = self._next_poll = 0.0
         self._next_checkpoint = time.monotonic() + self.checkpoint_s
-        self._finished = self._dismissed = self._behind = False
+        self._finished = self._told_to_exit = self._behind = False
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
         """All that has arrived on a topic, in order."""
@@ -81,7 +81,7 @@ class Node:
     def on_order(self, order: dict[str, Any]) -> None:
         """A word from the supervisor that the base does not know."""
 
-    def on_turn(self) -> None:
+    def on_poll(self) -> None:
         """Called every few hundredths of a second."""
 
     def status(self) -> dict[str, Any]:
@@ -102,38 +102,38 @@ class Node:
 
     def log(self, text: str) -> None:
         """Shown to the operator, and marked in the recording and the summary."""
-        self.link.tell("log", text=text)
+        self.link.send("log", text=text)
 
     def run(self) -> None:
         gc.freeze()  # or each full collection would go through all of the libraries, and take several frames
         self.announce()
         self._poller.register(self.link.socket, zmq.POLLIN)
-        while not self._dismissed and not (self._finished and self.link.orphaned.is_set()):
+        while not self._told_to_exit and not (self._finished and self.link.orphaned.is_set()):
             if not self.urgent and not self._behind:
-                time.sleep(TURN_S)
-            # A turn comes in the lull after a frame, and so is over before the next.
-            wait_s = LULL_S if time.monotonic() >= self._next_turn else TURN_S
+                time.sleep(POLL_S)
+            # Routine work is done just after a frame, so that it is over before the next one.
+            wait_s = IDLE_S if time.monotonic() >= self._next_poll else POLL_S
             ready, self._behind = dict(self._poller.poll(int(1000 * wait_s) if self.urgent else 0)), False
             for topic, subscriber in self._subscribers.items():
                 if subscriber.socket in ready:
                     self._receive(topic, subscriber)
-            while self.link.socket in ready and (order := self.link.hear()):
-                self._obey(order)
-            if not ready or not self.urgent or time.monotonic() >= self._next_turn + TURN_S:
-                self._turn()
+            while self.link.socket in ready and (order := self.link.receive()):
+                self._handle_order(order)
+            if not ready or not self.urgent or time.monotonic() >= self._next_poll + POLL_S:
+                self._poll()
 
     def announce(self) -> None:
         topics = {topic: publisher.address for topic, publisher in self._publishers.items()}
-        self.link.tell("ready", topics=topics, addresses=self.addresses)
+        self.link.send("ready", topics=topics, addresses=self.addresses)
 
-    def beat(self) -> None:
+    def heartbeat(self) -> None:
         """Long work calls this now and then, so as not to be taken for hung."""
         for publisher in self._publishers.values():
             publisher.serve()
-        if time.monotonic() >= self._next_beat:
-            self._next_beat = time.monotonic() + BEAT_S
+        if time.monotonic() >= self._next_heartbeat:
+            self._next_heartbeat = time.monotonic() + HEARTBEAT_S
             ends: tuple[Any, ...] = (self.link, *self._publishers.values(), *self._subscribers.values())
-            self.link.tell(
+            self.link.send(
                 "status", status={"malformed": sum(end.malformed for end in ends), **self.status()}
             )
 
@@ -148,27 +148,27 @@ class Node:
         if not self._finished and (messages := [message for message in messages if message.body is not None]):
             self.on_messages(topic, messages)
 
-    def _turn(self) -> None:
-        self._next_turn = time.monotonic() + TURN_S
+    def _poll(self) -> None:
+        self._next_poll = time.monotonic() + POLL_S
         self.stopping |= self.link.orphaned.is_set()
-        self.beat()
+        self.heartbeat()
         if self._finished:
             return
         for subscriber in self._subscribers.values():
             subscriber.renew()
-        self.on_turn()
+        self.on_poll()
         if self.is_done():
             results, self._finished = self.finish(), True
             for publisher in self._publishers.values():
                 publisher.send(None, math.nan)
                 publisher.serve()
-            self.link.tell("finished", results=results, status=self.status())
+            self.link.send("finished", results=results, status=self.status())
         elif time.monotonic() >= self._next_checkpoint:
             self._next_checkpoint = time.monotonic() + self.checkpoint_s
             if (state := self.state()) is not None:
                 self._checkpoint.save(state)
 
-    def _obey(self, order: dict[str, Any]) -> None:
+    def _handle_order(self, order: dict[str, Any]) -> None:
         word = order.get("word")
         if word == "peers":
             for topic in self.inputs.keys() & order["topics"].keys():
@@ -176,7 +176,7 @@ class Node:
         elif word == "stop":
             self.stopping = True
         elif word == "exit":
-            self._dismissed = True
+            self._told_to_exit = True
         elif word:
             self.on_order(order)
 

@@ -15,10 +15,10 @@ from ..stream.core.chunks import ClockOffset, Opened, Samples, StreamInfo
 from ..stream.core.measure import Readout
 from ..stream.feedback import Feedback
 from .bus import Message
-from .node import Link, Node, give_way
+from .node import Node, SupervisorLink, lower_priority
 from .outputs.payload import output_info
 from .session_file import SessionFile
-from .spec import Spec
+from .spec import RunSpec
 
 FIRST_OUTPUT_STREAM = 1001
 BOUNDARY_S = 5.0
@@ -27,9 +27,9 @@ BOUNDARY_S = 5.0
 class Recorder(Node):
     urgent = False
 
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+    def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        give_way(0)
+        lower_priority(0)
         self._file: SessionFile | None = None
         self._streams: dict[int, StreamInfo] = {}
         self._spans: dict[int, tuple[float, float, int]] = {}
@@ -39,7 +39,7 @@ class Recorder(Node):
         self._trouble = ""
         self._next_boundary = 0.0
         if (restarted or spec.resume_events) and self.session_path.exists():
-            self._go_on()
+            self._resume_recording()
         self.inputs = {"raw": self._seq, "feedback": 0} | dict.fromkeys(spec.readout_topics, 0)
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
@@ -61,11 +61,11 @@ class Recorder(Node):
 
     def on_order(self, order: dict[str, Any]) -> None:
         if order["word"] == "where":
-            self.link.tell("recorded", events=self._seq, opened=tuple(self._opened))
+            self.link.send("recorded", events=self._seq, opened=tuple(self._opened))
         elif order["word"] == "abandon":  # a node has failed for good, so not every topic will end
             self.ended |= self.inputs.keys() - (() if order["raw"] else ("raw",))
 
-    def on_turn(self) -> None:
+    def on_poll(self) -> None:
         if self._file is None:
             return
         if time.monotonic() >= self._next_boundary:
@@ -102,7 +102,7 @@ class Recorder(Node):
         except OSError:
             return ""
 
-    def _go_on(self) -> None:
+    def _resume_recording(self) -> None:
         session = open_session(self.session_path)
         self._file = SessionFile(self.session_path, session.index.whole_until)
         self._streams, self._opened = session.index.streams, session.opened

@@ -25,7 +25,7 @@ BETWEEN_PULLS_S = {"eeg": 0.006, "motion": 0.003, "markers": 0.003}
 LSL_ERRORS = (pylsl.util.TimeoutError, pylsl.util.LostError)
 
 
-class Directory:
+class StreamDirectory:
     """The streams on the network, with their full headers, kept current by a thread."""
 
     def __init__(self) -> None:
@@ -78,7 +78,7 @@ class Source(threading.Thread):
     def __init__(
         self,
         opened: Opened,
-        directory: Directory,
+        directory: StreamDirectory,
         emit: Callable[[Event], None],
         clock_shift: float,
         late: bool,
@@ -103,14 +103,14 @@ class Source(threading.Thread):
     def run(self) -> None:
         try:
             while not self.stop.is_set():
-                self._turn(0.1)
+                self._poll(0.1)
             deadline = time.monotonic() + 5
-            while self._turn(0.0) and time.monotonic() < deadline:
+            while self._poll(0.0) and time.monotonic() < deadline:
                 pass
         except Exception as error:
             self.failure = error
 
-    def _turn(self, timeout: float) -> bool:
+    def _poll(self, timeout: float) -> bool:
         try:
             if self._inlet is not None and self._pull(timeout):
                 return True

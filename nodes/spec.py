@@ -126,7 +126,7 @@ class Outputs(Portable):
 
 
 @dataclass(frozen=True)
-class Spec(Portable):
+class RunSpec(Portable):
     """`settings` is the resolved launch file, for the recording. `id` stays the same when a node restarts."""
 
     id: str

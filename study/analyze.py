@@ -12,7 +12,7 @@ from ..stream.core.errors import require
 from ..stream.core.measure import Measure
 from ..stream.feedback_settings import FeedbackSettings
 from ..stream.pipeline import Analysis, Pipeline
-from .history import History
+from .history import ReadoutHistory
 
 
 def analyze(
@@ -37,7 +37,9 @@ def analyze(
     features, eeg_stream, done = pipeline.features, None, 0
     seconds = tracks["motion"].end - tracks["motion"].start
     history = (
-        History(pipeline.measures, analysis, seconds, feedback or FeedbackSettings()) if over_time else None
+        ReadoutHistory(pipeline.measures, analysis, seconds, feedback or FeedbackSettings())
+        if over_time
+        else None
     )
 
     # The measures take one stretch on the other core while the next is read and filtered.

@@ -17,7 +17,7 @@ QUICK_S = 2.0
 TRANSPORT_S = 0.1  # live, frames travel in batches
 
 
-class History:
+class ReadoutHistory:
     """The drive is read as often as it is live, other quick measures every two seconds, and slow ones a few times."""
 
     def __init__(

@@ -28,7 +28,7 @@ Case = TypeVar("Case")
 
 
 @dataclass(frozen=True)
-class Chance:
+class DetectionRate:
     hits: int
     runs: int
 
@@ -39,9 +39,11 @@ class Chance:
         )
 
 
-def detections(summaries: Sequence[dict[str, Any]], measure: str) -> Chance:
+def detections(summaries: Sequence[dict[str, Any]], measure: str) -> DetectionRate:
     """Runs with p <= 0.05 at their end."""
-    return Chance(sum((summary[measure]["p"] or 1.0) <= ALPHA for summary in summaries), len(summaries))
+    return DetectionRate(
+        sum((summary[measure]["p"] or 1.0) <= ALPHA for summary in summaries), len(summaries)
+    )
 
 
 def trial(
@@ -68,7 +70,7 @@ def estimate_power(
     runs: int,
     analysis: Analysis,
     progress: Callable[[float], None] = lambda _: None,
-) -> dict[str, Chance]:
+) -> dict[str, DetectionRate]:
     """For the map and the six-fold test. Each run has a seed of its own, counted on from the truth's."""
     require(1 <= runs <= 100_000, "--runs must lie between 1 and 100,000.")
     require(

@@ -46,9 +46,9 @@ def write_bids(
     notices: list[str] = []
     eeg, motion, markers = _sorted_tracks(recording, notices)
     try:
-        _check_room(root, levels, task)
+        _check_destination(root, levels, task)
         grid = EegGrid(eeg)
-        with _workshop(root) as draft:
+        with _draft_folder(root) as draft:
             home, stem = draft.joinpath(*levels), "_".join([*levels, f"task-{task}"])
             (home / "eeg").mkdir(parents=True)
             (home / "motion").mkdir()
@@ -110,7 +110,7 @@ def _systems(tracks: list[Track]) -> list[str]:
     return labels
 
 
-def _check_room(root: Path, levels: list[str], task: str) -> None:
+def _check_destination(root: Path, levels: list[str], task: str) -> None:
     require(root.is_dir() or not root.exists(), f"{root} is a file. Name a folder for the dataset.")
     contents = [
         p for p in root.glob("*") if p.name[0] != "." and p.name.lower() not in ("desktop.ini", "thumbs.db")
@@ -141,7 +141,7 @@ def _check_room(root: Path, levels: list[str], task: str) -> None:
 
 
 @contextmanager
-def _workshop(root: Path) -> Iterator[Path]:
+def _draft_folder(root: Path) -> Iterator[Path]:
     """On the dataset's own disk, so that finished files move in at once. BIDS ignores names with a dot."""
     draft = root / f".{secrets.token_hex(4)}"  # not mkdtemp: on Windows its files stay private when moved
     draft.mkdir(parents=True)

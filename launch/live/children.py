@@ -11,7 +11,7 @@ from typing import Any
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-class Children:
+class NodeProcesses:
     """`start` is what each node reads from its standard input, where no process list shows it."""
 
     def __init__(self, start: dict[str, Any], log: Path) -> None:

@@ -70,7 +70,7 @@ def run_demo(demo: Demo, launch: Launch, out: Path, browser: bool) -> dict[str, 
         walker.start()
         signal.signal(signal.SIGINT, handler)
         try:
-            return run(launch, out, browser=browser, each_turn=end_with_walker)
+            return run(launch, out, browser=browser, on_poll=end_with_walker)
         finally:
             walker.kill()
             walker.join()

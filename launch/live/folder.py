@@ -13,7 +13,7 @@ from ...stream.signals.selection import OUTPUT_TYPE
 
 
 @contextlib.contextmanager
-def claim(out: Path) -> Iterator[None]:
+def lock_folder(out: Path) -> Iterator[None]:
     """The system lets go of the lock however the process ends."""
     with (out / ".lock").open("ab") as file:
         try:
@@ -33,7 +33,7 @@ def claim(out: Path) -> Iterator[None]:
 
 
 def resume_point(out: Path) -> dict[str, Any]:
-    """The fields of the `Spec` that make a run go on with the folder's recording."""
+    """The fields of the `RunSpec` that make a run go on with the folder's recording."""
     import pylsl
 
     path = out / "session.xdf"

@@ -9,10 +9,10 @@ import zmq
 
 from ...formats.text import read_text
 from ...nodes.network import Network
-from ...nodes.node import Link
+from ...nodes.node import SupervisorLink
 from ...stream.core.errors import InputError, require
 from ...stream.core.protocol import parse_command
-from .children import Children
+from .children import NodeProcesses
 
 SHORTEST_KEY = 16
 ANSWER_S = 3.0
@@ -44,9 +44,9 @@ def send_command(out: Path, text: str) -> None:
         raise InputError(
             f"{out} holds no run.json. Name the output folder of a run that is going on."
         ) from None
-    link = Link(Network(secret=read_key(control["key_file"])), control["address"], "operator")
-    link.tell("send", token=control["token"], text=text)
-    answer = link.hear(ANSWER_S)
+    link = SupervisorLink(Network(secret=read_key(control["key_file"])), control["address"], "operator")
+    link.send("send", token=control["token"], text=text)
+    answer = link.receive(ANSWER_S)
     if answer is None:
         raise InputError(f"The run in {out} does not answer. Has it ended?")
     require(not answer["error"], answer["error"])
@@ -56,17 +56,19 @@ def serve_host(address: str, supervisor: str, key_file: Path) -> None:
     """Starts and ends this computer's nodes as the supervisor says, for one run."""
     network = Network(address, read_key(key_file))
     network.listen(zmq.ROUTER)[0].close()  # says at once if the address is not this computer's
-    link = Link(network, supervisor, address)
+    link = SupervisorLink(network, supervisor, address)
     monitor = link.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
     children = None
     with tempfile.TemporaryDirectory() as folder:
         try:
             while True:
-                link.tell("host", exited=children.exited() if children else {})
-                order = link.hear(0.1) or {"word": ""}
+                link.send("host", exited=children.exited() if children else {})
+                order = link.receive(0.1) or {"word": ""}
                 if order["word"] == "spawn":
                     start = {"supervisor": supervisor, "host": address, "secret": network.secret}
-                    children = children or Children(start | {"token": order["token"]}, Path(folder, "log"))
+                    children = children or NodeProcesses(
+                        start | {"token": order["token"]}, Path(folder, "log")
+                    )
                     children.spawn(order["name"])
                 elif order["word"] == "exit":
                     return

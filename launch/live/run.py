@@ -16,15 +16,15 @@ from typing import Any
 from ...formats.xdf.session import open_session, read_donor
 from ...nodes import checkpoint
 from ...nodes.network import Network
-from ...nodes.spec import Spec
+from ...nodes.spec import RunSpec
 from ...reports.report import write_report
 from ...reports.summary import Outcome, build_summary, prepare_folder, write_json, write_results
 from ...stream.core.errors import InputError, RunFailed
 from ...stream.core.measure import Results
 from ...study.analyze import analyze
-from ..settings import Launch, unsealed
+from ..settings import Launch, with_arm_from_file
 from ..view import StatusView, say
-from .folder import claim, resume_point
+from .folder import lock_folder, resume_point
 from .protocol_check import check_protocol
 from .remote import read_key
 from .supervisor import Supervisor
@@ -35,14 +35,14 @@ def run(
     out: Path,
     resume: bool = False,
     browser: bool = False,
-    each_turn: Callable[[Supervisor], None] = lambda _: None,
+    on_poll: Callable[[Supervisor], None] = lambda _: None,
 ) -> dict[str, Any] | None:
     """Runs until Ctrl-C or a stop command. Returns the summary, or None if no data ever came."""
-    launch = unsealed(launch)
+    launch = with_arm_from_file(launch)
     for text in [] if resume else check_protocol(launch):
         say(f"Warning: {text}", "yellow")
     arm = launch.tables["arm"]
-    spec = Spec(
+    spec = RunSpec(
         id=uuid.uuid4().hex,
         page_token=secrets.token_urlsafe(16),
         out=str(out.absolute()),
@@ -57,17 +57,17 @@ def run(
     network = Network(launch.run.host, read_key(launch.run.key_file))
     if not resume:
         prepare_folder(out)
-    with claim(out), _checkpoint_folder(out, resume), _stop_signals() as signals:
+    with lock_folder(out), _checkpoint_folder(out, resume), _stop_signals() as signals:
         if resume:
             spec = replace(spec, **resume_point(out))
         supervisor = Supervisor(spec, network, launch.run.port, launch.run.hosts)
         try:
             if resume:
                 supervisor.log("The run was resumed.")
-            _supervise(supervisor, launch, out, signals, each_turn, browser)
+            _supervise(supervisor, launch, out, signals, on_poll, browser)
         finally:
             supervisor.close()
-        return _conclude(supervisor, launch, out)
+        return _collect_results(supervisor, launch, out)
 
 
 def _supervise(
@@ -75,17 +75,17 @@ def _supervise(
     launch: Launch,
     out: Path,
     signals: list[int],
-    each_turn: Callable[[Supervisor], None],
+    on_poll: Callable[[Supervisor], None],
     browser: bool,
 ) -> None:
     described: dict[str, Any] = {}
     with StatusView(supervisor, out):
         while not supervisor.is_over:
-            supervisor.turn()
+            supervisor.poll()
             supervisor.stopping |= bool(signals)
             if not supervisor.is_up:
                 continue
-            each_turn(supervisor)
+            on_poll(supervisor)
             if browser and (url := supervisor.addresses.get("monitor")):
                 threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
                 browser = False
@@ -112,7 +112,7 @@ def _describe(supervisor: Supervisor, launch: Launch) -> dict[str, Any]:
     }
 
 
-def _conclude(supervisor: Supervisor, launch: Launch, out: Path) -> dict[str, Any] | None:
+def _collect_results(supervisor: Supervisor, launch: Launch, out: Path) -> dict[str, Any] | None:
     recorder = supervisor.nodes["recorder"]
     if supervisor.failure:
         kept = (out / "session.xdf").exists()

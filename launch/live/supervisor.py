@@ -12,10 +12,10 @@ import zmq
 
 from ...formats.wire import Malformed, decode, encode
 from ...nodes.network import Network
-from ...nodes.spec import Spec
+from ...nodes.spec import RunSpec
 from ...stream.core.errors import InputError, RunFailed, listing, nearest, require
 from ...stream.core.protocol import COMMAND_PREFIX, parse_command
-from .children import Children
+from .children import NodeProcesses
 
 HEALTH_S = 0.25
 HUNG_S = 5.0
@@ -39,9 +39,9 @@ class NodeState:
 
 
 class Supervisor:
-    """Call `turn` until `is_over`, then `close`."""
+    """Call `poll` until `is_over`, then `close`."""
 
-    def __init__(self, spec: Spec, network: Network, port: int, hosts: dict[str, tuple[str, ...]]) -> None:
+    def __init__(self, spec: RunSpec, network: Network, port: int, hosts: dict[str, tuple[str, ...]]) -> None:
         names = ["ingest", "features", *spec.measure_nodes, "feedback", "recorder", *spec.outputs.nodes]
         self.spec = spec
         self.nodes = {name: NodeState() for name in names}
@@ -64,12 +64,12 @@ class Supervisor:
             "secret": network.secret,
             "token": self.token,
         }
-        self._children = Children(start, Path(spec.out) / "nodes.log")
+        self._children = NodeProcesses(start, Path(spec.out) / "nodes.log")
         self._hosts: dict[str, bytes] = dict.fromkeys(hosts, b"")
         self._topics: dict[str, str] = {}
         self._marks: list[str] = []
         self._ingest_asked = self._ingest_going = False
-        self._last_turn = self._next_health = time.monotonic()
+        self._last_poll = self._next_health = time.monotonic()
         for name in names:
             self._spawn(name)
 
@@ -87,21 +87,21 @@ class Supervisor:
             return f"Waiting for `thetamap host` to be started on {listing(absent)}."
         return self.nodes["ingest"].status.get("waiting", "")
 
-    def turn(self) -> None:
+    def poll(self) -> None:
         deadline = time.monotonic() + 0.05
         while self._socket.poll(max(int((deadline - time.monotonic()) * 1000), 0)):
             peer, data, *_ = self._socket.recv_multipart()
             try:
-                self._hear(peer, decode(data))
+                self._handle_message(peer, decode(data))
             except (Malformed, KeyError, TypeError, AttributeError):
                 self.malformed += 1
         for name, status in self._children.exited().items():
-            self._bury(name, f"it ended with status {status}")
+            self._restart_or_fail(name, f"it ended with status {status}")
         self._watch_heartbeats()
-        self._drive_ingest()
+        self._direct_ingest()
         if "monitor" in self.nodes and self.nodes["monitor"].ready and time.monotonic() >= self._next_health:
             self._next_health = time.monotonic() + HEALTH_S
-            self.tell("monitor", "health", health=self._health())
+            self.send("monitor", "health", health=self._health())
 
     def command(self, text: str, by: str) -> None:
         word, text = parse_command(text)
@@ -113,7 +113,7 @@ class Supervisor:
         self._note(text)
         self._marks.append(f"{COMMAND_PREFIX}log {text}")
 
-    def tell(self, name: str, word: str, **details: Any) -> None:
+    def send(self, name: str, word: str, **details: Any) -> None:
         self._send(self.nodes[name].peer, word, **details)
 
     def close(self) -> None:
@@ -150,10 +150,10 @@ class Supervisor:
         else:
             self._children.spawn(name)
 
-    def _hear(self, peer: bytes, message: dict[str, Any]) -> None:
+    def _handle_message(self, peer: bytes, message: dict[str, Any]) -> None:
         word, name = message["word"], message["node"]
         if word == "host" and name in self._hosts:
-            self._hear_host(peer, name, message["exited"])
+            self._handle_host_message(peer, name, message["exited"])
         elif word == "send" and hmac.compare_digest(message["token"], self.token):
             self._send(peer, "answer", error=self._try_command(message["text"], "Operator"))
         elif word == "hello" and hmac.compare_digest(message["token"], self.token):
@@ -161,17 +161,17 @@ class Supervisor:
             node.peer, node.pid = peer, message["pid"]
             self._send(peer, "spec", spec=self.spec, restarted=node.was_ready)
         elif peer == self.nodes[name].peer:
-            self._hear_node(name, word, message)
+            self._handle_node_message(name, word, message)
 
-    def _hear_host(self, peer: bytes, host: str, exited: dict[str, int]) -> None:
+    def _handle_host_message(self, peer: bytes, host: str, exited: dict[str, int]) -> None:
         is_new, self._hosts[host] = self._hosts[host] != peer, peer
         for name, node in self.nodes.items():
             if node.host == host and is_new:
                 self._spawn(name)
             elif node.host == host and name in exited:
-                self._bury(name, f"it ended with status {exited[name]}")
+                self._restart_or_fail(name, f"it ended with status {exited[name]}")
 
-    def _hear_node(self, name: str, word: str, message: dict[str, Any]) -> None:
+    def _handle_node_message(self, name: str, word: str, message: dict[str, Any]) -> None:
         node = self.nodes[name]
         node.heard = time.monotonic()
         node.status = message.get("status", node.status)
@@ -183,10 +183,10 @@ class Supervisor:
             ports = {output: urlsplit(address).port for output, address in message["addresses"].items()}
             self.spec = replace(self.spec, outputs=self.spec.outputs.on_ports(ports))
             for other in (other for other, state in self.nodes.items() if state.ready):
-                self.tell(other, "peers", topics=self._topics)
+                self.send(other, "peers", topics=self._topics)
             self._ingest_asked &= name != "recorder"
         elif word == "recorded" and not self._ingest_going and self.nodes["ingest"].ready:
-            self.tell("ingest", "go", events=message["events"], opened=message["opened"])
+            self.send("ingest", "go", events=message["events"], opened=message["opened"])
             self._ingest_going = True
         elif word == "finished":
             node.finished, node.results = True, message["results"]
@@ -200,7 +200,7 @@ class Supervisor:
         elif word == "crashed" or (word == "refused" and node.deaths and name != "features"):
             node.cause = message["text"]
         elif word == "refused":
-            self._give_up(name, InputError(message["text"]))
+            self._fail_run(name, InputError(message["text"]))
 
     def _try_command(self, text: str, by: str) -> str:
         try:
@@ -209,32 +209,32 @@ class Supervisor:
             return str(error)
         return ""
 
-    def _drive_ingest(self) -> None:
+    def _direct_ingest(self) -> None:
         """It begins at the number that the recording has reached."""
         if not (self._may_begin and self.nodes["ingest"].ready):
             return
         if not self._ingest_going:
             if not self._ingest_asked and self.nodes["recorder"].ready:
-                self.tell("recorder", "where")
+                self.send("recorder", "where")
                 self._ingest_asked = True
             return
         while self._marks:
-            self.tell("ingest", "mark", text=self._marks.pop(0))
+            self.send("ingest", "mark", text=self._marks.pop(0))
         if self.stopping:
             for name in (name for name, node in self.nodes.items() if node.ready and not node.finished):
-                self.tell(name, "stop")
+                self.send(name, "stop")
 
     def _watch_heartbeats(self) -> None:
         now = time.monotonic()
-        away, self._last_turn = now - self._last_turn, now
+        away, self._last_poll = now - self._last_poll, now
         for name, node in self.nodes.items():
             node.heard += away if away > 1 else 0  # this process was held up, not the node
             patient = self.stopping or not node.ready or name in self.spec.measure_nodes
             awaits_host = node.host and not self._hosts[node.host]
             if not node.finished and not awaits_host and now - node.heard > (BUSY_S if patient else HUNG_S):
-                self._bury(name, "it stopped answering")
+                self._restart_or_fail(name, "it stopped answering")
 
-    def _bury(self, name: str, cause: str) -> None:
+    def _restart_or_fail(self, name: str, cause: str) -> None:
         node, now = self.nodes[name], time.monotonic()
         if node.finished:
             return
@@ -242,7 +242,7 @@ class Supervisor:
         node.deaths.append(now)
         if not node.was_ready or sum(now - death < CRASH_LOOP[1] for death in node.deaths) >= CRASH_LOOP[0]:
             how = "keeps failing" if node.was_ready else "could not start"
-            self._give_up(
+            self._fail_run(
                 name, RunFailed(f"The {name} node {how}: {cause}. nodes.log in the output folder has more.")
             )
             return
@@ -251,7 +251,7 @@ class Supervisor:
             self._ingest_asked = self._ingest_going = False
         self._spawn(name)
 
-    def _give_up(self, name: str, failure: Exception) -> None:
+    def _fail_run(self, name: str, failure: Exception) -> None:
         """Ends the run. The other nodes get no more from this one, but the recording is saved first."""
         self.failure, self.stopping = self.failure or failure, True
         self._children.kill(name)
@@ -261,4 +261,4 @@ class Supervisor:
                 or other not in ("ingest", "recorder")
                 or (name, other) == ("recorder", "ingest")
             )
-        self.tell("recorder", "abandon", raw=name == "ingest")
+        self.send("recorder", "abandon", raw=name == "ingest")

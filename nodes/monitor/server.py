@@ -19,9 +19,9 @@ from ...stream.core.protocol import parse_command
 from ...stream.feedback import Feedback
 from ..bus import Message
 from ..network import LOOPBACK
-from ..node import Link, give_way
+from ..node import SupervisorLink, lower_priority
 from ..outputs.serving import ServingNode, start_site
-from ..spec import Spec
+from ..spec import RunSpec
 from .alarms import alarms
 
 SERIES_S = 0.5  # between two points of a plot
@@ -42,9 +42,9 @@ HEADERS = {
 class Monitor(ServingNode):
     urgent = False
 
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+    def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        give_way(10)
+        lower_priority(10)
         self.inputs = dict.fromkeys(
             ["feedback", *spec.readout_topics, *(f"figures/{n}" for n in spec.measure_nodes)], 0
         )
@@ -60,7 +60,7 @@ class Monitor(ServingNode):
         self._status = "null"
         self._reason, self._reason_since = None, 0.0
         if restarted or spec.resume_events:
-            self._recall()
+            self._load_history()
         self.start_serving()
 
     async def serve(self) -> None:
@@ -115,7 +115,7 @@ class Monitor(ServingNode):
             self._newest[source] = t
             self._points.append(drawing.to_json([t, {name: round(values[name], 4) for name in shown}]))
 
-    def _recall(self) -> None:
+    def _load_history(self) -> None:
         """The run so far, from the recording."""
         try:
             outputs = open_session(self.session_path).outputs()

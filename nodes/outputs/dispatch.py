@@ -8,8 +8,8 @@ import pylsl
 from ...stream.core.measure import Readout
 from ...stream.feedback import Feedback
 from ..bus import NEWEST, Message
-from ..node import Link, give_way
-from ..spec import Spec
+from ..node import SupervisorLink, lower_priority
+from ..spec import RunSpec
 from .outbox import Outbox
 from .payload import payloads
 from .serving import ServingNode
@@ -18,9 +18,9 @@ REMEMBERED_ROWS = 2400
 
 
 class Dispatcher(ServingNode):
-    def __init__(self, link: Link, spec: Spec, restarted: bool) -> None:
+    def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        give_way(0)  # to the LSL and ZeroMQ messages that are still on their way out
+        lower_priority(0)  # to the LSL and ZeroMQ messages that are still on their way out
         self.inputs = {"feedback": NEWEST}
         self.restarted = restarted
         self.outboxes: set[Outbox] = set()
@@ -41,7 +41,7 @@ class Dispatcher(ServingNode):
         readout = Readout(
             "loop", now + shift, 0, {"acknowledged_seq": seq, "loop_latency_ms": 1000 * (now - stamp)}
         )
-        self.later(lambda: self._readouts.send(readout, stamp + shift))
+        self.call_in_main_thread(lambda: self._readouts.send(readout, stamp + shift))
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
         batches = (message.body for message in messages if isinstance(message.body, Feedback))

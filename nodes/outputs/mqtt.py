@@ -47,7 +47,7 @@ async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
                 f"The MQTT broker at {host}, port {port}, cannot be used: {cause}. Check [outputs.mqtt]."
             )
         if relay.facts.get("broker"):
-            relay.later(lambda: relay.log("The MQTT broker is gone; trying to reach it again."))
+            relay.call_in_main_thread(lambda: relay.log("The MQTT broker is gone; trying to reach it again."))
         relay.facts["broker"] = False
         ready.set()
         await asyncio.sleep(RETRY_S)
@@ -59,7 +59,7 @@ async def _exchange(
     topic = relay.spec.outputs.mqtt.topic
     await client.subscribe([(f"{topic}/command", 0), (f"{topic}/ack", 0)])
     if ready.is_set():
-        relay.later(lambda: relay.log("The MQTT broker is back."))
+        relay.call_in_main_thread(lambda: relay.log("The MQTT broker is back."))
     relay.facts["broker"] = True
     ready.set()
 

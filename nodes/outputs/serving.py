@@ -21,27 +21,27 @@ class ServingNode(Node):
     def start_serving(self) -> None:
         self.started = threading.Event()
         self.loop = asyncio.SelectorEventLoop()  # Windows' default loop cannot watch paho's socket
-        self._errands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._main_thread_calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._failure: BaseException | None = None
         threading.Thread(target=self._run_loop, daemon=True).start()
         self.started.wait()
-        self.on_turn()
+        self.on_poll()
 
     async def serve(self) -> None:
         raise NotImplementedError
 
-    def later(self, errand: Callable[[], None]) -> None:
+    def call_in_main_thread(self, call: Callable[[], None]) -> None:
         """From the loop's thread, which must not touch the bus."""
-        self._errands.put(errand)
+        self._main_thread_calls.put(call)
 
     def command(self, text: str, by: str) -> None:
-        self.later(lambda: self.link.tell("command", text=text, by=by))
+        self.call_in_main_thread(lambda: self.link.send("command", text=text, by=by))
 
-    def on_turn(self) -> None:
+    def on_poll(self) -> None:
         if self._failure:
             raise self._failure
-        while not self._errands.empty():
-            self._errands.get()()
+        while not self._main_thread_calls.empty():
+            self._main_thread_calls.get()()
 
     def _run_loop(self) -> None:
         try:

@@ -43,11 +43,11 @@ def standard_score(series: np.ndarray | None, of: int = 0) -> float:
     return float((series[of] - others.mean()) / others.std(ddof=1)) if others.std() > 0 else np.nan
 
 
-class Watch(Portable):
-    """Announces "found" with a 5% chance in all under the null, over every look of a block.
+class SequentialTest(Portable):
+    """Tests ten times during a block, keeping the total false alarm rate at 5%.
 
-    At each of ten looks the highest series still standing are retired, 5% of them in all. The data is one
-    series like any other under the null, so that is its chance of being among them.
+    Each interim analysis removes the highest of the data and the surrogates that are still in the test, until 5% of
+    them are removed. The effect is found when the data is removed. Without an effect, the data is like any surrogate.
     """
 
     LOOKS = 10
@@ -75,7 +75,7 @@ class Watch(Portable):
             and elapsed_s >= self._times[self._looks]
         )
 
-    def look(self, series: np.ndarray | None, elapsed_s: float) -> None:
+    def interim_analysis(self, series: np.ndarray | None, elapsed_s: float) -> None:
         """A look that finds too little data leaves its share to the next."""
         if series is None or self.found:
             return

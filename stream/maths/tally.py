@@ -8,7 +8,7 @@ from ..core.state import Portable
 FEWEST = 5
 
 
-class Tally(Portable):
+class RunningMean(Portable):
     def __init__(self) -> None:
         self.count = 0
         self._mean = self._squares = 0.0

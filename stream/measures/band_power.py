@@ -11,7 +11,7 @@ from ..core.frames import Frames
 from ..core.measure import Measure, Scope
 from ..core.probe import Probe
 from ..core.state import Portable
-from ..maths.tally import Tally
+from ..maths.tally import RunningMean
 
 BANDS = ("theta", "gamma")
 SHORTEST_NS = 500_000_000  # of rest, and of walking, for a pair
@@ -46,7 +46,7 @@ class BandPower(Measure):
         # same in any order.
         self._sums = np.zeros((len(BANDS), 2, 3), np.int64)
         self._walking = False
-        self._tallies = [Tally() for _ in BANDS]
+        self._tallies = [RunningMean() for _ in BANDS]
 
     @classmethod
     def is_on(cls, settings: BandPowerSettings) -> bool:

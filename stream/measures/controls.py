@@ -110,9 +110,9 @@ class Controls(Measure):
 
     def read(self) -> dict[str, float]:
         values = {f"{name}_strength": running.read().strength for name, running in self._maps.items()}
-        values |= {f"{name}_z": standard_score(null.series()) for name, null in self._nulls.items()}
+        values |= {f"{name}_z": standard_score(null.log_statistics()) for name, null in self._nulls.items()}
         eye_likeness = similarity(self._main, self._nulls["eog"])
-        significant = rank_p(self._nulls["eog"].series()) <= ALPHA
+        significant = rank_p(self._nulls["eog"].log_statistics()) <= ALPHA
         warning = significant and eye_likeness >= self._settings.eog_similarity
         return values | {
             "eog_similarity": eye_likeness,
@@ -124,7 +124,7 @@ class Controls(Measure):
         now = self.read()
         controls: dict[str, Any] = {name: {"strength": now[f"{name}_strength"]} for name in self._maps}
         for name, null in self._nulls.items():
-            controls[name] |= {"z": now[f"{name}_z"], "p": rank_p(null.series())}
+            controls[name] |= {"z": now[f"{name}_z"], "p": rank_p(null.log_statistics())}
         controls["eog"] |= {"similarity": now["eog_similarity"], "warning": bool(now["eog_warning"])}
         six_fold = self._six_fold.summary()["hex"]
         controls["as_recorded"] |= {"hex_z": six_fold["z"], "hex_p": six_fold["p"]}
@@ -188,8 +188,8 @@ class Controls(Measure):
             "hz": hz,
             "strength": displacement_map(t, xy, w[used], geometry).strength,
             "sine_strength": displacement_map(t, xy, self._sine(t, hz), geometry).strength,
-            "z": standard_score(null.series()),
-            "p": rank_p(null.series()),
+            "z": standard_score(null.log_statistics()),
+            "p": rank_p(null.log_statistics()),
         }
 
     def _speed_r(self) -> float:

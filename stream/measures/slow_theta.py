@@ -13,7 +13,7 @@ from ..core.frames import Frames, Marker
 from ..core.measure import Measure, Scope
 from ..core.probe import Probe, morlet, samples_of
 from ..core.state import Portable
-from ..maths.tally import Tally
+from ..maths.tally import RunningMean
 
 LATEST_MARKER_S = 10.0  # samples are kept this long for a marker that comes late
 TRIALS_SHOWN = 12
@@ -71,7 +71,7 @@ class SlowTheta(Measure):
         self._samples = Buffer(2)
         self._rate = 0.0
         self._waiting: list[Marker] = []
-        self._fixations, self._differences = Tally(), Tally()
+        self._fixations, self._differences = RunningMean(), RunningMean()
         self._fixation_db = np.nan  # the newest, until a trial has used it
         self._trials: list[dict[str, Any]] = []
         self._newest = dict.fromkeys(self.outputs, np.nan)

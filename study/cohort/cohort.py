@@ -86,7 +86,7 @@ class Cohort:
 
     def each(self, value: Callable[[Record], Any]) -> np.ndarray:
         """`[person, ...]`: everyone's mean of a value."""
-        return np.array(list(enough(self.person_means(map(value, self.records))).values()))
+        return np.array(list(require_enough_people(self.person_means(map(value, self.records))).values()))
 
     def parts(self, name: str, title: str) -> dict[str, list[tuple[Record, Any]]]:
         """For each person, the records that have this part of an extract, with it. The others are left out."""
@@ -100,10 +100,10 @@ class Cohort:
         if found or len(reasons) > 1:
             for record, why in lacking:
                 self.leave_out(f"{title}: {record.entry}", why)
-        return enough(dict(found), reasons[0] if reasons else "")
+        return require_enough_people(dict(found), reasons[0] if reasons else "")
 
 
-def enough(by_person: dict[str, Any], why: str = "") -> dict[str, Any]:
+def require_enough_people(by_person: dict[str, Any], why: str = "") -> dict[str, Any]:
     count = len(by_person)
     require(count or not why, why)
     require(

@@ -22,7 +22,7 @@ PACKAGES = {
     "ezmsg": ("ezmsg", "ezmsg-sigproc", "ezmsg-lsl"),
     "timeflux": ("timeflux", "timeflux-dsp", "pandas<3", "pylsl==1.16.2"),
 }
-SPELL_S, TURN_S, ROUNDS = 15, 3, 7
+SPELL_S, POLL_S, ROUNDS = 15, 3, 7
 OVER = {"lsl": over_lsl, "zmq": over_zmq, "mqtt": over_mqtt, "websocket": over_websocket}
 HEADER = ["results", "median", "p99", "maximum"]
 
@@ -110,7 +110,7 @@ def _halt(process):
         each.suspend()
 
 
-def _go_on(process):
+def _resume_recording(process):
     for each in _family(process):
         each.resume()
 
@@ -120,9 +120,9 @@ def _round(contenders):
     psutil.cpu_times_percent()
     delays = []
     for source, subscriber, process in contenders:
-        _go_on(process)
+        _resume_recording(process)
         source.play(1.5)
-        delays.append(source.delays_ms(TURN_S, subscriber))
+        delays.append(source.delays_ms(POLL_S, subscriber))
         _halt(process)
     return getattr(psutil.cpu_times_percent(), "steal", 0), delays
 
@@ -143,7 +143,7 @@ def against_peers():
             subscriber = stack.enter_context(contextlib.closing(Subscriber(receive)))
             contenders.append((source, subscriber, process))
             _halt(process)  # the peers poll, and would take a core from whoever is being measured
-            stack.callback(_go_on, process)
+            stack.callback(_resume_recording, process)
         while len(rounds) < 2 * ROUNDS and sum(stolen < 1 for stolen, _ in rounds) < ROUNDS:
             rounds.append(_round(contenders))
     stolen, kept = zip(*sorted(rounds, key=lambda each: each[0])[:ROUNDS], strict=True)

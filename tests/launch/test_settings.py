@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from thetamap.launch.settings import load_launch, parse_launch, shipped_launch_files, unsealed
+from thetamap.launch.settings import load_launch, parse_launch, shipped_launch_files, with_arm_from_file
 from thetamap.stream.core.errors import InputError
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -74,7 +74,7 @@ def test_mistakes_are_named_with_their_mend(tmp_path, text, message):
 def test_a_sealed_arm_is_always_blind_and_finds_files_from_its_own_folder(tmp_path):
     (tmp_path / "sealed").mkdir()
     (tmp_path / "sealed/P7.toml").write_text('[arm]\nkind = "yoked"\nrecording = "P3.xdf"')
-    arm = unsealed(load(tmp_path, '[arm]\nfile = "sealed/P7.toml"')).tables["arm"]
+    arm = with_arm_from_file(load(tmp_path, '[arm]\nfile = "sealed/P7.toml"')).tables["arm"]
     assert (arm.kind, arm.blind, arm.recording) == ("yoked", True, str(tmp_path / "sealed/P3.xdf"))
 
 

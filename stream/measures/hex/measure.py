@@ -15,7 +15,7 @@ from ...core.probe import Probe
 from ...core.state import Portable
 from ...maths.betting import BettingTest
 from ...maths.segments import Segments
-from ...maths.surrogates import ALPHA, FoundBy, NullSettings, Watch, rank_p, signs, standard_score
+from ...maths.surrogates import ALPHA, FoundBy, NullSettings, SequentialTest, rank_p, signs, standard_score
 from .headings import FEW_HEADINGS, LEAST_VARIETY, heading_variety, heading_waves
 
 FOLDS = (4, 5, 6, 7, 8)
@@ -97,7 +97,7 @@ class Scores(Portable):
         """The data's six-fold score so far."""
         return complex(self._totals[:, _SIX, 0].sum())
 
-    def series(self, fold: int = 6) -> np.ndarray | None:
+    def statistics(self, fold: int = 6) -> np.ndarray | None:
         """How well the two halves agree on an orientation: the data, then each surrogate."""
         even, odd = self._totals[:, FOLDS.index(fold)]
         varied = self.variety >= LEAST_VARIETY
@@ -105,18 +105,18 @@ class Scores(Portable):
 
     def z(self, fold: int = 6, of: int = 0) -> float:
         # Under the null the statistic has Laplace's long tails; this is the normal score of the same chance.
-        score = standard_score(self.series(fold), of)
+        score = standard_score(self.statistics(fold), of)
         return float(-np.sign(score) * scipy.special.ndtri_exp(np.log(0.5) - np.sqrt(2) * abs(score)))
 
     def orientation_deg(self) -> float:
-        if self.series() is None:
+        if self.statistics() is None:
             return np.nan
         cosine, sine = _fit(self._grams.sum(axis=0))
         return float(np.degrees(np.arctan2(sine, cosine)) / 6 % 60)
 
     def beta(self) -> float:
         """In SDs of log power, each half tested at the other half's orientation."""
-        if self.series() is None:
+        if self.statistics() is None:
             return np.nan
         betas = []
         for fitted, tested in (self._grams, self._grams[::-1]):
@@ -152,7 +152,10 @@ class Hexadirectional(Measure):
         self._whole = Scores(settings.null)
         self._recent = Scores(settings.null, scope.half_life_s) if scope.half_life_s else None
         looks = ALPHA if settings.found_by == "looks" else 0.0
-        self._watch, self._betting = Watch(settings.null, scope.seconds, looks), BettingTest(ALPHA - looks)
+        self._sequential_test, self._betting = (
+            SequentialTest(settings.null, scope.seconds, looks),
+            BettingTest(ALPHA - looks),
+        )
         self._found_after_s = self._unit_start = np.nan
         self._unit_direction = self._total_before_unit = 0j
 
@@ -174,7 +177,7 @@ class Hexadirectional(Measure):
 
     def read(self) -> dict[str, float]:
         scores = self._recent or self._whole
-        values = [scores.z(), rank_p(scores.series()), scores.beta(), scores.orientation_deg()]
+        values = [scores.z(), rank_p(scores.statistics()), scores.beta(), scores.orientation_deg()]
         values += [float(np.isfinite(self._found_after_s)), scores.z(of=1), *map(scores.z, FOLDS)]
         return dict(zip(self.outputs, values, strict=True))
 
@@ -185,7 +188,7 @@ class Hexadirectional(Measure):
             "hex": {
                 "beta": scores.beta(),
                 "z": scores.z(),
-                "p": rank_p(scores.series()),
+                "p": rank_p(scores.statistics()),
                 "orientation_deg": scores.orientation_deg(),
                 "folds": {str(fold): scores.z(fold) for fold in FOLDS},
                 "found": bool(np.isfinite(self._found_after_s)),
@@ -251,9 +254,11 @@ class Hexadirectional(Measure):
             self._bet(complex(*grams[_SIX, :2, 2]) / np.sqrt(len(t)))
             for scores in filter(None, (self._whole, self._recent)):
                 scores.add(grams, weight * trust * len(t), float(t[-1]), directions @ directions.T, joins)
-            if self._watch.is_due(t[-1] - self._start):
-                self._watch.look(self._whole.series(), t[-1] - self._start)
-            if self._watch.found or (self._betting.has_won and self._whole.series() is not None):
+            if self._sequential_test.is_due(t[-1] - self._start):
+                self._sequential_test.interim_analysis(self._whole.statistics(), t[-1] - self._start)
+            if self._sequential_test.found or (
+                self._betting.has_won and self._whole.statistics() is not None
+            ):
                 self._found_after_s = float(np.fmin(self._found_after_s, t[-1] - self._start))
         self._earlier += gram
         self._earlier_s += trust * float(dt.sum())

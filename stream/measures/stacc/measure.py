@@ -172,13 +172,15 @@ class StaccTest(_OnCoefficient):
     @property
     def found_after_s(self) -> float:
         """From the first step; NaN until the map is found."""
-        return float(np.fmin(self.null.watch.found_after_s, self._betting.found_at - self.null.start))
+        return float(
+            np.fmin(self.null.sequential_test.found_after_s, self._betting.found_at - self.null.start)
+        )
 
     def flush(self) -> None:
         self.null.flush()
 
     def read(self) -> dict[str, float]:
-        series = self.null.series(recent=True)
+        series = self.null.log_statistics(recent=True)
         values = [
             standard_score(series),
             rank_p(series),
@@ -209,7 +211,7 @@ class StaccTest(_OnCoefficient):
         ]
 
     def summary(self) -> dict[str, Any]:
-        series, after_s = self.null.series(), self.found_after_s
+        series, after_s = self.null.log_statistics(), self.found_after_s
         test = {"z": standard_score(series), "p": rank_p(series), "over_steps": self.null.over_steps()}
         return {"stacc": {**test, "found": bool(np.isfinite(after_s)), "found_after_s": after_s}}
 

@@ -9,7 +9,7 @@ from ...core.jit import kernel
 from ...core.state import Portable
 from ...maths.segments import Segments
 from ...maths.standardise import Standardiser
-from ...maths.surrogates import ALPHA, NullSettings, Watch, signs
+from ...maths.surrogates import ALPHA, NullSettings, SequentialTest, signs
 from .displacement import MapGeometry
 
 FEWEST_SEGMENTS = 6  # that found earlier ones to pair with; fewer leave too few ways to flip signs
@@ -70,7 +70,7 @@ def _sum_of_squares(products: np.ndarray, counted: np.ndarray) -> np.ndarray:
     return total
 
 
-class Products(Portable):
+class SignFlipMaps(Portable):
     """For the data and each surrogate: the past's Σw in each cell, and the sum S(Δ) of w1·w2."""
 
     def __init__(self, geometry: MapGeometry, null: NullSettings, half_life_s: float = 0.0) -> None:
@@ -90,7 +90,7 @@ class Products(Portable):
     def add(self, t: np.ndarray, xy: np.ndarray, w: np.ndarray) -> None:
         """One segment. It is paired with the segments that ended at least the lag before it began."""
         while self._waiting and self._waiting[0][0] <= t[0] - self._geometry.lag_s + TIME_SLACK:
-            self._retire(*self._waiting.pop(0)[1:])
+            self._add_to_past(*self._waiting.pop(0)[1:])
         if self._half_life_s and self._paired:
             self._products *= np.float32(0.5 ** ((t[-1] - self._time) / self._half_life_s))
         self._time = float(t[-1])
@@ -114,7 +114,7 @@ class Products(Portable):
             self._series = None
         self._waiting.append((self._time, cells, weights, sums[:, None] * flips))
 
-    def series(self) -> np.ndarray | None:
+    def log_statistics(self) -> np.ndarray | None:
         """log T for the data, then each surrogate; None with too little data."""
         if self._series is None and self._paired >= FEWEST_SEGMENTS:
             counted = self._counted()
@@ -151,7 +151,7 @@ class Products(Portable):
             np.bincount(slot, (shares * w).ravel()).astype(np.float32),
         )
 
-    def _retire(self, cells: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    def _add_to_past(self, cells: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
         new = cells[~np.isin(cells, self._cells, assume_unique=True)]
         if len(new):
             at = np.searchsorted(self._cells, new)
@@ -181,7 +181,7 @@ class Products(Portable):
 class MapNull(Portable):
     """Takes walking samples, and tests their map against surrogates that flip each segment's sign.
 
-    `recent` forgets with the half-life, if there is one. `watch` follows the whole.
+    `recent` forgets with the half-life, if there is one. `sequential_test` follows the whole.
 
     No cleaning is perfect, and on repeated routes what it leaves is locked to position as well. So the artefact
     that was removed is mapped too, and a share of that map is taken off the data's before it is tested.
@@ -195,12 +195,12 @@ class MapNull(Portable):
         half_life_s: float = 0,
         alpha: float = 0,
     ) -> None:
-        """`alpha` is the chance of a false alarm that `watch` may take."""
+        """`alpha` is the chance of a false alarm that `sequential_test` may take."""
         few = replace(null, surrogates=19)
-        self.whole, self._steps = Products(geometry, null), Products(geometry, few)
-        self.recent = Products(geometry, null, half_life_s) if half_life_s else None
-        self._recent_steps = Products(geometry, few, half_life_s) if half_life_s else None
-        self.watch = Watch(null, seconds, alpha)
+        self.whole, self._steps = SignFlipMaps(geometry, null), SignFlipMaps(geometry, few)
+        self.recent = SignFlipMaps(geometry, null, half_life_s) if half_life_s else None
+        self._recent_steps = SignFlipMaps(geometry, few, half_life_s) if half_life_s else None
+        self.sequential_test = SequentialTest(null, seconds, alpha)
         self._segments = Segments(6)
         self._standardiser = Standardiser()
         self.start = np.nan
@@ -224,12 +224,15 @@ class MapNull(Portable):
     def flush(self) -> None:
         self.push(np.empty(0), np.empty((0, 2)), np.empty(0), np.inf)
 
-    def series(self, recent: bool = False) -> np.ndarray | None:
+    def log_statistics(self, recent: bool = False) -> np.ndarray | None:
         """log T for the data, then each surrogate; None with too little data."""
         data, steps = (
             (self.recent, self._recent_steps) if recent and self.recent else (self.whole, self._steps)
         )
-        series, allowance = data.series(), STEP_LEFTOVER * _excess(steps.series() if steps else None)
+        series, allowance = (
+            data.log_statistics(),
+            STEP_LEFTOVER * _excess(steps.log_statistics() if steps else None),
+        )
         if series is None or not allowance:
             return series
         return np.r_[2 * np.log(np.exp(series[0] / 2) - min(allowance, _excess(series))), series[1:]]
@@ -239,8 +242,8 @@ class MapNull(Portable):
 
         NaN where the artefact has no map.
         """
-        steps = _excess(self._steps.series())
-        return _excess(self.whole.series(), 1 - ALPHA) / steps if steps else np.nan
+        steps = _excess(self._steps.log_statistics())
+        return _excess(self.whole.log_statistics(), 1 - ALPHA) / steps if steps else np.nan
 
     def _add(
         self, t: np.ndarray, xy: np.ndarray, w: np.ndarray, weight: np.ndarray, removed: np.ndarray
@@ -251,8 +254,8 @@ class MapNull(Portable):
         self._standardiser.learn_offset(w, weight)
         for products in filter(None, (self._steps, self._recent_steps)) if removed.any() else ():
             products.add(t, xy, removed * weight / self._standardiser.sd)
-        if self.watch.is_due(t[-1] - self.start):
-            self.watch.look(self.series(), t[-1] - self.start)
+        if self.sequential_test.is_due(t[-1] - self.start):
+            self.sequential_test.interim_analysis(self.log_statistics(), t[-1] - self.start)
 
 
 def _excess(series: np.ndarray | None, quantile: float = 0.5) -> float:

@@ -63,7 +63,7 @@ class StepControls(Measure):
 
     def read(self) -> dict[str, float]:
         before, after = self._squares
-        series, (lag, disagree) = self._movement.series(), self._clocks.read()
+        series, (lag, disagree) = self._movement.log_statistics(), self._clocks.read()
         values = [max(1 - after / before, 0.0) if before else np.nan, standard_score(series), rank_p(series)]
         values += [similarity(self._map, self._movement), lag, float(disagree)]
         return dict(zip(self.outputs, values, strict=True))

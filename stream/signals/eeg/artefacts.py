@@ -50,7 +50,7 @@ class ArtefactSettings(Portable):
 
 
 @kernel
-def _stuck(raw: np.ndarray, state: np.ndarray, flat_samples: float) -> np.ndarray:
+def _flat_or_clipped(raw: np.ndarray, state: np.ndarray, flat_samples: float) -> np.ndarray:
     """FLAT where an electrode repeats one value for long, CLIPPED where it repeats its most extreme one."""
     faults = np.zeros(raw.shape)
     for c in range(len(raw)):
@@ -148,7 +148,7 @@ class Artefacts(Portable):
     def _screen_waiting(self) -> None:
         t, x, raw, starts = (np.concatenate(part, axis=-1) for part in zip(*self._waiting, strict=True))
         self._waiting = []
-        stuck = _stuck(np.ascontiguousarray(raw), self._electrodes, self._flat_samples)
+        stuck = _flat_or_clipped(np.ascontiguousarray(raw), self._electrodes, self._flat_samples)
         faults = np.maximum(stuck[:-2], stuck[-2:].max(axis=0))
         faults[np.isnan(x)] = Fault.MISSING
         fast = self._fast_band.push(x, starts) if self._fast_band else np.zeros_like(x)

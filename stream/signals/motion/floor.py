@@ -9,7 +9,7 @@ from .trackers import METRES_PER, MotionSettings, Tracker
 
 HEAD_HEIGHT_M = (0.5, 2.6)
 IMPOSSIBLE_HEIGHT_M = 40.0
-LOOK_EVERY_S = 0.5
+ATTEMPT_EVERY_S = 0.5
 PATIENCE_S = 60.0
 SLICES, SLICE_M, EVERY = 513, 0.25, 16
 UNIT_NAMES = {"m": "metres", "cm": "centimetres", "mm": "millimetres"}
@@ -30,7 +30,7 @@ class Floor(Portable):
         self.handedness = tracker.handedness
         self._name = name
         self._held: list[Piece] = []
-        self._next_look = np.nan
+        self._next_attempt = np.nan
         self._units_given = bool(settings.units)
         self._samples = 0
         self._centre = np.full(3, np.nan)
@@ -40,14 +40,14 @@ class Floor(Portable):
         """Times and `xyz[sample, 3]`: the place on the floor, then the height."""
         if not self.settled:
             self._held.append((t, xyz))
-            if not final and not (len(t) and (np.isnan(self._next_look) or t.max() > self._next_look)):
+            if not final and not (len(t) and (np.isnan(self._next_attempt) or t.max() > self._next_attempt)):
                 return t[:0], xyz[:0]
             t, xyz = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
-            self._look(np.maximum.accumulate(t), xyz, final)
+            self._settle_when_possible(np.maximum.accumulate(t), xyz, final)
             self._held = [] if self.settled else [(t, xyz)]
             if not self.settled:
                 return t[:0], xyz[:0]
-        self._note_whereabouts(xyz)
+        self._count_visits(xyz)
         first, second, sign = {"z": (0, 1, 1), "y": (0, 2, -1), "x": (1, 2, 1)}[self.up_axis]
         sign *= -1 if self.handedness == "left" else 1
         up = "xyz".index(self.up_axis)
@@ -72,7 +72,7 @@ class Floor(Portable):
             )
         return found
 
-    def _note_whereabouts(self, xyz: np.ndarray) -> None:
+    def _count_visits(self, xyz: np.ndarray) -> None:
         sampled = xyz[-self._samples % EVERY :: EVERY]
         self._samples += len(xyz)
         if len(sampled) and len(sampled := sampled[~np.isnan(sampled[:, 0])] * METRES_PER[self.units]):
@@ -82,18 +82,18 @@ class Floor(Portable):
             )
             np.add.at(self._visits, (np.arange(3), slices), 1)
 
-    def _look(self, t: np.ndarray, xyz: np.ndarray, final: bool) -> None:
+    def _settle_when_possible(self, t: np.ndarray, xyz: np.ndarray, final: bool) -> None:
         seen = ~np.isnan(xyz[:, 0])
         t, xyz = t[seen], xyz[seen]
         if not len(t):
             return
-        if np.isnan(self._next_look):
-            self._next_look = t[0] + LOOK_EVERY_S + 1e-5
-        while not self.settled and t[-1] > self._next_look:
-            first, stop = np.searchsorted(t, [self._next_look - PATIENCE_S, self._next_look])
+        if np.isnan(self._next_attempt):
+            self._next_attempt = t[0] + ATTEMPT_EVERY_S + 1e-5
+        while not self.settled and t[-1] > self._next_attempt:
+            first, stop = np.searchsorted(t, [self._next_attempt - PATIENCE_S, self._next_attempt])
             if first < stop:
                 self._try_to_settle(xyz[first:stop], impatient=first > 0, final=False)
-            self._next_look = max(self._next_look + LOOK_EVERY_S, t[stop])
+            self._next_attempt = max(self._next_attempt + ATTEMPT_EVERY_S, t[stop])
         if final and not self.settled:
             self._try_to_settle(xyz, impatient=True, final=True)
 

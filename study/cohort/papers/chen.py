@@ -11,7 +11,7 @@ from ....stream.maths.surrogates import ALPHA
 from ....stream.measures.hex.measure import FOLDS
 from ....stream.measures.hex.published import CONTROL_BANDS_HZ, rayleigh
 from .. import stats
-from ..cohort import Cohort, Finding, Record, enough, finite_mean
+from ..cohort import Cohort, Finding, Record, finite_mean, require_enough_people
 
 CHANCE_DEG = 15.0
 
@@ -130,7 +130,7 @@ def coherence(cohort: Cohort) -> Finding:
             error, icoh = np.hstack([part[pair] for _, part in own if pair in part])
             # Signed by the person's usual direction: its plain size would depend on how long a trial lasts.
             by_pair[pair][person] = np.array([scipy.stats.zscore(error), icoh * np.sign(icoh.mean())])
-    rows = {pair: list(enough(people).values()) for pair, people in by_pair.items()}
+    rows = {pair: list(require_enough_people(people).values()) for pair, people in by_pair.items()}
     tests = stats.corrected({pair: stats.mixed_slope(people) for pair, people in rows.items()}, "holm")
     return Finding(
         min(tests.values(), key=lambda test: test["plain_p"]) | {"pairs": tests},

@@ -8,7 +8,7 @@ import scipy
 from ....reports import cohort_charts as charts
 from ....stream.core.errors import listing, require
 from .. import stats
-from ..cohort import FEWEST_PEOPLE, Cohort, Finding, Record, enough, finite_mean, lookup
+from ..cohort import FEWEST_PEOPLE, Cohort, Finding, Record, finite_mean, lookup, require_enough_people
 
 # A spreadsheet takes "true" for a truth value, and saves it in its own language.
 TRUE_ARM = (
@@ -80,7 +80,9 @@ def _compared(true: dict[str, float], control: dict[str, float]) -> stats.Test:
     """Paired where people went through both arms, else by Welch's test."""
     if both := {person: true[person] - control[person] for person in true if person in control}:
         test = stats.mean_test(
-            list(enough(both, "Some are in both arms, and only those can be compared.").values())
+            list(
+                require_enough_people(both, "Some are in both arms, and only those can be compared.").values()
+            )
         )
         return {"difference": test.pop("mean"), **test, "paired": True}
     first, second = list(true.values()), list(control.values())

@@ -11,7 +11,7 @@ from ....stream.core.errors import InputError, require
 from ....stream.maths.surrogates import ALPHA
 from ....stream.measures.controls import SWEEP_HZ
 from .. import stats
-from ..cohort import FEWEST_PEOPLE, Cohort, Finding, enough, finite_mean, lookup
+from ..cohort import FEWEST_PEOPLE, Cohort, Finding, finite_mean, lookup, require_enough_people
 from ..swaps import SIZE_EDGES
 
 FIT_ROUNDS = 200
@@ -55,7 +55,9 @@ def own_nulls(cohort: Cohort) -> Finding:
 def swap(cohort: Cohort, signal: str = "main") -> Finding:
     maps, why = cohort.swaps[signal], "No recording has an eye channel." * (signal == "eog")
     whole = {p: own for p, own in cohort.by_person().items() if all((n, n) in maps for n in own)}
-    people = list(enough(whole if maps else {}, why * (len(cohort.by_person()) >= FEWEST_PEOPLE)))
+    people = list(
+        require_enough_people(whole if maps else {}, why * (len(cohort.by_person()) >= FEWEST_PEOPLE))
+    )
     # shares[a, b] pools the bins of a's paths under b's EEG, so the diagonal holds everyone's own maps.
     rows: Any = [[[maps.get((n, cohort.matching(n, b))) for n in whole[a]] for b in people] for a in people]
     require(
@@ -102,7 +104,9 @@ def memory(cohort: Cohort) -> Finding:
         values: np.ndarray, used: np.ndarray = first_day
     ) -> tuple[stats.Test, list[list[float]]]:
         means = cohort.person_means(np.where(used, values, np.nan))
-        both = enough({p: (mean, cohort.scores[p]) for p, mean in means.items() if p in cohort.scores})
+        both = require_enough_people(
+            {p: (mean, cohort.scores[p]) for p, mean in means.items() if p in cohort.scores}
+        )
         x, y = map(list, zip(*both.values(), strict=True))
         return stats.correlation(x, y, cohort.settings), [x, y]
 

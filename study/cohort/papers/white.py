@@ -15,7 +15,7 @@ from ....stream.maths.surrogates import ALPHA
 from ...calibration.calibrate import locate
 from ...calibration.fit import AJDC_HZ, AJDC_VARIANCE
 from .. import stats
-from ..cohort import Cohort, Finding, Record, enough
+from ..cohort import Cohort, Finding, Record, require_enough_people
 from ..electrodes import FEWEST_FOR_SOURCES, forward_of, head_of
 from ..extract import SPECTRUM_HZ
 
@@ -98,7 +98,10 @@ def components(cohort: Cohort) -> Finding:
             for p, own in cohort.parts("navigation_s", "Navigation time").items()
         }
         level = dict(zip(people, db[:, 0, best][:, THETA].mean(axis=1), strict=True))
-        x, y = zip(*enough({p: (level[p], times[p]) for p in level if p in times}).values(), strict=True)
+        x, y = zip(
+            *require_enough_people({p: (level[p], times[p]) for p in level if p in times}).values(),
+            strict=True,
+        )
         summary["navigation_time"] = test = stats.correlation(x, y, cohort.settings)
         lines.append(f"Its 3 to 6 Hz power against navigation time: {stats.worded(test, 'rho')}.")
         figures.insert(

@@ -5,7 +5,7 @@ import scipy
 
 from ....reports import cohort_charts as charts
 from .. import stats
-from ..cohort import Cohort, Finding, Record, enough
+from ..cohort import Cohort, Finding, Record, require_enough_people
 
 NO_WAVES = (
     "No travelling wave was found in the others. A wave needs a common rhythm on four electrodes with places."
@@ -71,7 +71,11 @@ def _waves(cohort: Cohort) -> np.ndarray:
 
     found = cohort.person_means(map(strongest, cohort.records))
     return np.array(
-        list(enough(found, NO_WAVES.replace(" in the others", " in the others" * bool(found))).values())
+        list(
+            require_enough_people(
+                found, NO_WAVES.replace(" in the others", " in the others" * bool(found))
+            ).values()
+        )
     )
 
 

@@ -8,7 +8,7 @@ from scipy.signal import convolve2d, correlate2d
 from thetamap.sim.participant import Participant, Truth, synthetic_recording
 from thetamap.stream.core.probe import Probe
 from thetamap.stream.core.protocol import Block, ProtocolSettings
-from thetamap.stream.maths.surrogates import NullSettings, Watch, signs, standard_score
+from thetamap.stream.maths.surrogates import NullSettings, SequentialTest, signs, standard_score
 from thetamap.stream.measures.controls import Controls, ControlSettings
 from thetamap.stream.measures.hex.headings import FEW_HEADINGS
 from thetamap.stream.measures.hex.measure import HexSettings
@@ -21,7 +21,7 @@ from thetamap.stream.measures.stacc.measure import (
     displacement_map,
     walking_samples,
 )
-from thetamap.stream.measures.stacc.null import SMOOTHING, MapNull, Products
+from thetamap.stream.measures.stacc.null import SMOOTHING, MapNull, SignFlipMaps
 from thetamap.stream.pipeline import Analysis, Pipeline, default_tables
 from thetamap.stream.signals.features import SignalSettings
 
@@ -92,7 +92,7 @@ def test_an_offset_that_comes_with_walking_is_no_map():
     t, xy, w = walking_samples(frames := frames_of(NULLS["plain"](1, 300), [HAAR])[0], frames[HAAR])
     null = MapNull(MapGeometry(), NullSettings())
     null.push(t, xy, w + 0.3 * w.std(), np.inf)
-    assert abs(standard_score(null.whole.series())) < 2.5
+    assert abs(standard_score(null.whole.log_statistics())) < 2.5
 
 
 def test_the_null_statistic_equals_a_plain_loop_for_data_and_surrogates():
@@ -101,7 +101,7 @@ def test_the_null_statistic_equals_a_plain_loop_for_data_and_surrogates():
         (6.0 * n + np.arange(25) / 12, random.uniform(0, 0.6, (2, 25)), random.normal(size=25))
         for n in range(10)
     ]
-    products = Products(MapGeometry(min_pairs=200), null)
+    products = SignFlipMaps(MapGeometry(min_pairs=200), null)
     for segment in segments:
         products.add(*segment)
 
@@ -118,7 +118,7 @@ def test_the_null_statistic_equals_a_plain_loop_for_data_and_surrogates():
     smooth = np.outer(*[[SMOOTHING, 1 - 2 * SMOOTHING, SMOOTHING]] * 2)
     for k in (0, 1, 19):
         sums = total([w * signs(null, n)[k] for n, (_, _, w) in enumerate(segments)])
-        assert products.series()[k] == pytest.approx(
+        assert products.log_statistics()[k] == pytest.approx(
             np.log((convolve2d(sums, smooth, "same")[counted] ** 2).sum()), abs=1e-4
         )
 
@@ -126,10 +126,10 @@ def test_the_null_statistic_equals_a_plain_loop_for_data_and_surrogates():
 def test_watching_all_along_finds_one_null_run_in_twenty():
     random, found = np.random.default_rng(0), 0
     for _ in range(1000):
-        watch, series = Watch(NullSettings(), 600), np.cumsum(random.normal(size=(60, 200)), axis=0)
+        watch, series = SequentialTest(NullSettings(), 600), np.cumsum(random.normal(size=(60, 200)), axis=0)
         for look, elapsed in enumerate(range(10, 601, 10)):
             if watch.is_due(elapsed):
-                watch.look(series[look], elapsed)
+                watch.interim_analysis(series[look], elapsed)
         found += watch.found
     assert 30 <= found <= 70
 

@@ -12,7 +12,7 @@ from thetamap.formats.recording import Track
 from thetamap.launch.settings import parse_launch
 from thetamap.sim.participant import Participant, synthetic_recording
 from thetamap.stream.maths.spectrum import SPECTRUM_HZ, find_peaks, morlet_spectrum
-from thetamap.stream.maths.tally import Tally
+from thetamap.stream.maths.tally import RunningMean
 from thetamap.stream.measures.band_power import BandPower
 from thetamap.stream.measures.hex.measure import Hexadirectional
 from thetamap.stream.measures.slow_theta import SlowTheta, window_power_db
@@ -36,7 +36,7 @@ def with_markers(recording, markers):
 
 
 def test_the_tally_is_a_t_test():
-    values, tally = np.random.default_rng(0).normal(0.5, 1, 20), Tally()
+    values, tally = np.random.default_rng(0).normal(0.5, 1, 20), RunningMean()
     for value in values:
         tally.add(value)
     theirs = stats.ttest_1samp(values, 0)
