@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from xml.etree import ElementTree as ET
 
 from ..stream.core.chunks import Channel, StreamInfo
@@ -52,20 +53,26 @@ def parse_header(xml: str) -> StreamInfo:
     )
     require(value_format in (*DTYPES, "string"), f"'{name}' has the unknown sample format '{value_format}'.")
     channels = [
-        Channel(text("label", channel) or text("name", channel), text("type", channel), text("unit", channel))
+        Channel(
+            text("label", channel) or text("name", channel),
+            text("type", channel),
+            text("unit", channel),
+            _scale(text("scaling_factor", channel), name),
+            text("status", channel).lower() == "bad",
+        )
         for channel in root.findall("desc/channels/*") or root.findall("desc/channel")
     ]
     # With a label missing from the list, nothing says which channel lacks it, so none can be trusted.
     guessed = len(channels) != count or not any(channel.label for channel in channels)
     if len(channels) != count:
-        units = {channel.unit for channel in channels}
-        channels = [Channel("", unit=units.pop() if len(units) == 1 else "")] * count
+        units = {(channel.unit, channel.scale) for channel in channels}
+        channels = [Channel("", "", *units.pop()) if len(units) == 1 else Channel("")] * count
     up_axis, handedness = text("desc/thetamap/up_axis"), text("desc/thetamap/handedness")
     return StreamInfo(
         name=name,
         type=text("type"),
         rate=rate,
-        channels=tuple(Channel(c.label or f"Ch{n}", c.type, c.unit) for n, c in enumerate(channels, 1)),
+        channels=tuple(replace(c, label=c.label or f"Ch{n}") for n, c in enumerate(channels, 1)),
         format=value_format,
         source_id=text("source_id"),
         host=text("hostname"),
@@ -74,6 +81,16 @@ def parse_header(xml: str) -> StreamInfo:
         labels_guessed=guessed,
         xml=xml,
     )
+
+
+def _scale(written: str, stream: str) -> float:
+    """Brain Products' programs send whole numbers, and the size of their step as `scaling_factor`."""
+    try:
+        scale = float(written.replace(",", ".") or 1)
+    except ValueError:
+        scale = math.nan
+    require(math.isfinite(scale), f"'{stream}' has the scaling_factor '{written[:20]}', which is no number.")
+    return scale or 1.0
 
 
 def header_tree(info: StreamInfo) -> ET.Element:
@@ -93,8 +110,12 @@ def header_tree(info: StreamInfo) -> ET.Element:
     channels = ET.SubElement(ET.SubElement(root, "desc"), "channels")
     for channel in () if info.labels_guessed else info.channels:
         element = ET.SubElement(channels, "channel")
-        for tag, value in vars(channel).items():
-            set_text(element, tag, value)
+        for tag in ("label", "type", "unit"):
+            set_text(element, tag, getattr(channel, tag))
+        if channel.scale != 1:
+            set_text(element, "scaling_factor", repr(channel.scale))
+        if channel.is_bad:
+            set_text(element, "status", "bad")
     for tag in ("up_axis", "handedness"):
         if getattr(info, tag):
             set_text(root, f"desc/thetamap/{tag}", getattr(info, tag))

@@ -10,7 +10,7 @@ from ..stream.core.chunks import TIME_SLACK, ClockOffset, Event, Opened, Role, S
 from ..stream.core.errors import InputError, require
 from ..stream.signals.selection import choose, is_markers
 from .alignment.pair import read_pair
-from .bids.read import read_bids
+from .bids.read import read_bids, read_bids_part
 from .eeg.read import read_eeg_file
 from .motion.read import read_motion_file
 from .recording import Piece, Recording, Track
@@ -32,19 +32,23 @@ EEG_SUFFIXES = (
 )
 
 
+ALIGNMENT = ("motion_offset", "motion_rate", "motion_times", "time_units", "triggers", "trigger_marker")
+
+
 @dataclass(frozen=True)
 class Source:
-    """With a `path`, `eeg` and `motion` name streams in it. Without one, they are two files."""
+    """With a `path`, `eeg` and `motion` name streams in it. Without one, they are files, or a Raw and a table."""
 
     path: Path | None = None
-    eeg: str = ""
-    motion: str = ""
+    eeg: Any = ""
+    motion: Any = ""
     motion_offset: float | None = None
     motion_rate: float | None = None
     motion_times: Path | None = None
     time_units: str | None = None
     triggers: str | None = None
     trigger_marker: str | None = None
+    partial: bool = False  # a BIDS folder may then lack the EEG or the motion
 
     def open(self) -> Recording:
         timing: dict[str, Any] = {
@@ -54,7 +58,7 @@ class Source:
         }
         if self.path is None:
             require(
-                self.eeg and self.motion,
+                not any(isinstance(given, str) and not given for given in (self.eeg, self.motion)),
                 "Name an XDF file or a BIDS folder, or both --eeg FILE and --motion FILE.",
             )
             pair = read_pair(
@@ -80,10 +84,16 @@ class Source:
             self.path.name.startswith("sub-") and (self.path.absolute().parent.parent / "motion").is_dir()
         )
         if (self.path.is_dir() and not is_eeg) or (is_eeg and in_bids):
-            return read_bids(self.path)
+            return (read_bids_part(self.path) if self.partial else None) or read_bids(self.path)
         if is_eeg:
             return read_eeg_file(self.path)
         return _without_file_name(read_motion_file(self.path, **timing))
+
+
+def is_file_name(text: str) -> bool:
+    """As opposed to a stream's name, which may hold a dot too."""
+    endings = (*EEG_SUFFIXES, ".xdf", ".csv", ".tsv", ".txt", ".c3d", ".npy", ".npz", ".xlsx", ".dat", ".mat")
+    return bool(text) and (text.lower().endswith(endings) or Path(text).is_file())
 
 
 def _without_file_name(recording: Recording) -> Recording:
@@ -116,7 +126,7 @@ def in_time_order(tracks: list[Track], seconds: float) -> Iterator[tuple[int, Pi
     """Each track's number and samples, in pieces of at most `seconds`, ordered by their last stamps."""
 
     def cut(number: int, track: Track) -> Iterator[tuple[float, int, Piece]]:
-        for t, values in track.pieces():
+        for t, values in track.usable_pieces():
             slot = (t + TIME_SLACK) // seconds
             edges = [0, *((slot[1:] != slot[:-1]).nonzero()[0] + 1).tolist(), len(t)] if len(t) else []
             for first, stop in zip(edges, edges[1:], strict=False):

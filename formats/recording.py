@@ -14,13 +14,25 @@ Piece = tuple[np.ndarray, np.ndarray]  # times in seconds, values[sample, channe
 
 @dataclass(frozen=True)
 class Track:
-    """One stream of a file. `pieces` starts a fresh pass, and never holds a long recording in memory."""
+    """One stream of a file. `pieces` starts a fresh pass, and never holds a long recording in memory.
+
+    `bad_spans` are the start and end of each stretch that the user marked as bad.
+    """
 
     info: StreamInfo
     samples: int
     start: float
     end: float
     pieces: Callable[[], Iterator[Piece]]
+    bad_spans: tuple[tuple[float, float], ...] = ()
+
+    def usable_pieces(self) -> Iterator[Piece]:
+        """With NaN in the bad stretches."""
+        for t, values in self.pieces():
+            for start, end in self.bad_spans:
+                if len(t) and start <= t[-1] and end >= t[0]:
+                    values = np.where(((t >= start) & (t <= end))[:, None], np.float32("nan"), values)
+            yield t, values
 
     @staticmethod
     def from_arrays(info: StreamInfo, t: np.ndarray, values: np.ndarray) -> "Track":

@@ -5,7 +5,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ..stream.core.state import PORTABLE, Portable
+from ..stream.core.state import PORTABLE, Portable, stored_name
 
 FORMAT = 1
 LARGEST_MESSAGE = 256 << 20
@@ -36,7 +36,7 @@ def _plain(value: Any) -> Any:
             return {_KIND: "text", "v": value.tolist()}
         return {_KIND: "array", "v": [list(value.shape), value.dtype.str, value.tobytes()]}
     if isinstance(value, Portable):
-        return {_KIND: type(value).__name__, **vars(value)}
+        return {_KIND: stored_name(type(value)), **vars(value)}
     if isinstance(value, tuple):
         return {_KIND: "tuple", "v": list(value)}
     if isinstance(value, complex):

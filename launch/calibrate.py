@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from ..stream.core.errors import require
 from . import options as o
+from .flags import recording_and_launch, signal_flags
 
 if TYPE_CHECKING:
     from ..formats.inputs import Source
@@ -50,7 +51,7 @@ def calibrate(
     page.check_folder(out)
     fitting.check_method(method.lower())
     require(not (montage and forward), "A forward model has its own electrodes: give --forward or --montage.")
-    opened, launch = _open(o.source(recording, eeg, motion, shared), config, o.signal_flags(shared))
+    opened, launch = _open(o.source(recording, eeg, motion, shared), config, signal_flags(shared))
     settings = launch.analysis.signal
     head = own_head(forward, settings.eeg.cap) if forward else standard_head(montage, settings.eeg.cap)
     say("Fitting. With a full cap this can take some minutes.")
@@ -73,7 +74,7 @@ def _open(source: "Source", config: Path | None, flags: dict[str, Any]) -> tuple
     no_filters = {"eeg.filters_file": "", "eeg.remove": ()}
     alone = _bids_without_motion(source.path) if source.path else source.eeg
     if source.motion or not alone:
-        return o.recording_and_launch(source, config, flags | no_filters)
+        return recording_and_launch(source, config, flags | no_filters)
     launch = load_launch(config, no_filters | {"eeg.stream": "", "motion.stream": ""})
     return read_eeg_file(alone), launch
 

@@ -4,16 +4,19 @@ import contextlib
 import math
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 from ..stream.core.errors import InputError, RunFailed, require
 from . import options as o
 from .calibrate import calibrate
+from .flags import recording_and_launch, signal_flags
 from .study import study
 
+NO_INPUT = "Name an XDF file or a BIDS folder, or both --eeg FILE and --motion FILE."
 MENDS = ("motion.units", "motion.up_axis", "motion.handedness")
 
 app = typer.Typer(
@@ -23,6 +26,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"thetamap {version('thetamap')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -66,24 +86,23 @@ def run(
     **shared: Any,
 ) -> None:
     """Run the live loop, until Ctrl-C."""
-    from ..formats.xdf.session import open_session
+    from .live.resume import resumed_launch
     from .live.run import run
     from .settings import load_launch
 
-    flags = o.signal_flags(shared) | {"eeg.stream": eeg, "motion.stream": motion}
-    recorded = None
+    flags = signal_flags(shared) | {"eeg.stream": eeg, "motion.stream": motion}
     if resume:
-        unchanged = (
-            not file
-            and out in (None, resume)
-            and all(value in (None, "") for key, value in flags.items() if key not in MENDS)
+        unchanged = out in (None, resume) and all(
+            value in (None, "") for key, value in flags.items() if key not in MENDS
         )
         require(
             unchanged,
             "--resume goes on with the run's own settings and folder. Only the motion's units and axes can be mended.",
         )
-        recorded = open_session(resume / "session.xdf").settings
-    launch = load_launch(file, flags | {"run.wait_s": wait}, recorded)
+        launch = resumed_launch(resume, file, flags | {"run.wait_s": wait})
+    else:
+        launch = load_launch(file, flags | {"run.wait_s": wait})
+    _say_notices(list(launch.notices))
     out = resume or out or _dated_folder("run")
     _report(
         run(launch, out, bool(resume), browser=not no_browser and sys.stdout.isatty()), out, launch.is_blind
@@ -169,23 +188,18 @@ def analyze(
     **shared: Any,
 ) -> None:
     """Work out the measures of a recording. A run's session.xdf brings its own settings."""
-    from ..reports.report import write_report
-    from ..reports.summary import check_folder, prepare_folder, write_results
-    from ..study.analyze import analyze
+    from .. import analysis
     from .view import progress
 
-    check_folder(out)
-    flags = o.signal_flags(shared) | {"controls.sweep": sweep or None}
-    opened, launch = o.recording_and_launch(o.source(recording, eeg, motion, shared), config, flags)
-    prepare_folder(out)
+    require(recording or (eeg and motion), NO_INPUT)
+    inputs = (recording, None) if recording else (eeg, motion)
+    shared |= {"eeg_stream": eeg, "motion_stream": motion} if recording else {}
     with progress("Analysing") as advance:
-        outcome = analyze(
-            opened, launch.analysis, advance, over_time=True, feedback=launch.feedback, unblind=unblind
+        result = analysis.analyze(
+            *inputs, config=config, out=out, sweep=sweep, unblind=unblind, progress=advance, **shared
         )
-    write_results(out, outcome)
-    write_report(out, outcome, opened, launch.analysis, launch.resolved(), unblind)
-    _say_notices(outcome.summary["notices"])
-    _report(outcome.summary, out)
+    _say_notices(result.summary["notices"])
+    _report(result.summary, out, result.is_blind)
 
 
 @app.command()
@@ -196,23 +210,35 @@ def inspect(
     eeg: o.EegFile = "",
     motion: o.MotionFile = "",
     seconds: o.ListenSeconds = 6.0,
+    unblind: o.CheckArm = False,
     **shared: Any,
 ) -> None:
     """Show what a file or the network offers, and what would be used of it."""
+    from ..formats.inputs import is_file_name
     from ..study.inspection import inspect
     from .settings import load_launch
     from .view import say
 
-    if recording or (Path(eeg).exists() and Path(motion).exists() and eeg and motion):
-        opened, launch = o.recording_and_launch(
-            o.source(recording, eeg, motion, shared), config, o.signal_flags(shared)
+    if unblind:
+        from .live.arm import prepare_arm
+
+        require(config, "--unblind checks the arm of a launch file. Name that with --config.")
+        return say(
+            f"The arm can be used. It is: {prepare_arm(load_launch(config), True)[0].tables['arm'].kind}"
         )
+    if recording or any(map(is_file_name, (eeg, motion))):
+        for name in () if recording else filter(None, (eeg, motion)):
+            require(Path(name).exists(), f"There is no file {name}. Check the name and the folder.")
+        if not recording and not (eeg and motion):
+            recording, eeg, motion = Path(eeg or motion), "", ""
+        source = replace(o.source(recording, eeg, motion, shared), partial=True)
+        opened, launch = recording_and_launch(source, config, signal_flags(shared))
         where = "in the recording"
     else:
         from .listen import listen
 
         require(1 <= seconds <= 120, "--seconds must lie between 1 and 120.")
-        flags = o.signal_flags(shared) | {"eeg.stream": eeg or None, "motion.stream": motion or None}
+        flags = signal_flags(shared) | {"eeg.stream": eeg or None, "motion.stream": motion or None}
         launch, where = load_launch(config, flags), "on the network"
         say("Listening to the network.")
         opened = listen(seconds)
@@ -238,8 +264,8 @@ def export(
     from ..study.export import for_export
     from .view import say
 
-    opened, launch = o.recording_and_launch(
-        o.source(recording, eeg, motion, shared), config, o.signal_flags(shared)
+    opened, launch = recording_and_launch(
+        o.source(recording, eeg, motion, shared), config, signal_flags(shared)
     )
     chosen = for_export(opened, launch.analysis)
     exported = write_bids(chosen, out, subject=subject, session=session, task=task)
@@ -296,17 +322,21 @@ def key(file: o.KeyFile) -> None:
 def host(file: o.HostLaunchFile, address: o.HostAddress) -> None:
     """Run the nodes that a launch file puts on this computer."""
     from ..stream.core.errors import listing
+    from .live.children import plugin_sources
     from .live.remote import serve_host
     from .settings import load_launch
     from .view import say
 
-    run = load_launch(file).run
+    launch = load_launch(file)
+    run = launch.run
     require(
         address in run.hosts, f"[run.hosts] in {file} does not list {address}. It lists {listing(run.hosts)}."
     )
     say(f"Running {listing(run.hosts[address])} for the run on {run.host}, once that starts.")
     with contextlib.suppress(KeyboardInterrupt):
-        serve_host(address, f"tcp://{run.host}:{run.port}", Path(run.key_file))
+        serve_host(
+            address, f"tcp://{run.host}:{run.port}", Path(run.key_file), plugin_sources(launch.analysis)
+        )
 
 
 def _dated_folder(kind: str) -> Path:

@@ -10,9 +10,7 @@ from typer import Argument, Option
 
 if TYPE_CHECKING:
     from ..formats.inputs import Source
-    from ..formats.recording import Recording
     from ..sim.participant import Truth
-    from .settings import Launch
 
 Input = Annotated[
     Path | None, Argument(metavar="[INPUT]", help="An XDF file, a run's folder or a BIDS folder.")
@@ -51,8 +49,12 @@ Handedness = Annotated[
 ]
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="A launch file with the settings.")]
 Sweep = Annotated[bool, Option("--sweep", help="Also map each frequency from 1 to 20 Hz.")]
-Unblind = Annotated[bool, Option("--unblind", help="Show a blinded run's arm and feedback in the report.")]
+Unblind = Annotated[bool, Option("--unblind", help="Show a blinded run's arm, feedback and results.")]
 
+CheckArm = Annotated[
+    bool,
+    Option("--unblind", help="Only check the launch file's arm, and show it. Not for a blinded operator."),
+]
 LaunchFile = Annotated[
     Path | None, Argument(metavar="[FILE.toml]", help="A launch file, or a shipped one's name.")
 ]
@@ -177,40 +179,7 @@ def truth(given: Mapping[str, Any], usual: "Truth | None" = None) -> "Truth":
     return replace(usual or Truth(), plant=plant, **chosen)
 
 
-def signal_flags(given: Mapping[str, Any]) -> dict[str, Any]:
-    """From a command's arguments to the settings that they override."""
-    flags = {
-        "eeg.channel": given.get("channel"),
-        "eeg.reference": given.get("reference"),
-        "motion.body": given.get("body"),
-        "steps.clean": given.get("clean_steps"),
-        "artefacts.lasting": given.get("clean_steps") or None,  # a run that lacks the one lacks the other too
-    }
-    words = {"motion.units": "motion_units", "motion.up_axis": "up_axis", "motion.handedness": "handedness"}
-    return flags | {setting: given[name] and given[name].lower() for setting, name in words.items()}
-
-
 def source(recording: Path | None, eeg: str, motion: str, shared: Mapping[str, Any]) -> "Source":
     from ..formats.inputs import Source
 
     return Source(recording, eeg, motion, **{flag.name: shared[flag.name] for flag in ALIGNMENT_FLAGS})
-
-
-def recording_and_launch(
-    source: "Source", config: Path | None, flags: Mapping[str, Any]
-) -> tuple["Recording", "Launch"]:
-    from .settings import load_launch
-
-    flags = {**flags, **stream_flags(source)}
-    load_launch(config, flags)  # a mistake here shows before a long file is read
-    recording = source.open()
-    return recording, load_launch(config, flags, getattr(recording, "settings", None))
-
-
-def stream_flags(source: "Source") -> dict[str, Any]:
-    if source.path:
-        return {"eeg.stream": source.eeg or None, "motion.stream": source.motion or None}
-    return {
-        "eeg.stream": "",
-        "motion.stream": "",
-    }  # the streams that a launch file names are not in two files

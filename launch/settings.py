@@ -12,14 +12,17 @@ import pydantic
 
 from ..formats.eeg.electrodes import montage_positions
 from ..formats.eeg.spatial_filters import read_filters
+from ..formats.plugins import describe, table_of, with_full_path
 from ..formats.text import read_text
 from ..nodes.network import LOOPBACK
 from ..nodes.spec import Outputs
 from ..stream.core.errors import InputError, listing, nearest, require
-from ..stream.feedback_settings import FROM_TICKS, ArmSettings, FeedbackSettings
+from ..stream.feedback_settings import FIELDS, FROM_TICKS, ArmSettings, FeedbackSettings
 from ..stream.pipeline import MEASURES, Analysis
+from ..stream.plugins import Plugin
 from ..stream.signals.features import SignalSettings
 from ..study.cohort.settings import StudySettings
+from .plugins import PluginSettings, find_plugins, without_plugins
 
 FORMAT = 1
 PRESETS = Path(__file__).with_name("presets")
@@ -35,10 +38,15 @@ class RunSettings:
     port: int = 0
     key_file: str = ""
     hosts: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    require_key: bool = False
 
     def __post_init__(self) -> None:
         require(self.wait_s >= 0, "wait_s cannot be negative; 0 waits for ever")
         require(0 <= self.port <= 65535, "port must lie between 0 and 65535")
+        require(
+            self.key_file or not self.require_key,
+            "require_key needs a key_file; make one with `thetamap key`",
+        )
         require(self.host == LOOPBACK or self.key_file, "listening beyond this computer needs a key_file")
         require(
             not self.hosts or (self.port and self.key_file), "nodes on other hosts need a port and a key_file"
@@ -51,19 +59,24 @@ TABLES: dict[str, type] = {
     **{kind.table: kind.Settings for kind in MEASURES},
     **{"feedback": FeedbackSettings, "arm": ArmSettings, "outputs": Outputs, "run": RunSettings},
     "study": StudySettings,
+    "plugins": PluginSettings,
 }
 
 
 @dataclass(frozen=True)
 class Launch:
+    """`lacking` names the tables of plug-ins that a recording had, and that were not imported."""
+
     tables: dict[str, Any]
+    plugins: tuple[Plugin, ...] = ()
+    notices: tuple[str, ...] = ()
+    lacking: tuple[str, ...] = ()
 
     @property
     def analysis(self) -> Analysis:
         signal = SignalSettings(**{name: self.tables[name] for name in SIGNAL_TABLES})
-        return Analysis(
-            signal, {kind.table: self.tables[kind.table] for kind in MEASURES}, self.feedback.half_life_s
-        )
+        tables = {kind.table: self.tables[kind.table] for kind in MEASURES}
+        return Analysis(signal, tables | {one.table: one for one in self.plugins}, self.feedback.half_life_s)
 
     @property
     def feedback(self) -> FeedbackSettings:
@@ -106,7 +119,7 @@ def parse_launch(
     """`flags` are keyed as `eeg.channel`, and win over the file where they are not None."""
     content = {name: dict(table) if isinstance(table, dict) else table for name, table in content.items()}
     for key, value in (flags or {}).items():
-        name, setting = key.split(".")
+        name, setting = key.split(".", 1)
         if value is not None and isinstance(content.setdefault(name, {}), dict):
             content[name][setting] = value
     try:
@@ -115,9 +128,16 @@ def parse_launch(
             written in range(1, FORMAT + 1),
             f"format = {written!r} is not known here: write format = {FORMAT}, or update thetamap",
         )
-        _check_keys(content, TABLES, "")
+        _check_keys({"plugins": content.get("plugins", {})}, TABLES, "")
+        plugins, notices = find_plugins(
+            _build(PluginSettings, content.get("plugins", {}), "plugins").measures, TABLES
+        )
+        kinds = TABLES | {table_of(kind): kind.Settings for kind in plugins.values()}
+        _check_keys(content, kinds, "")
         _fill_in(content)
-        launch = Launch({name: _build(kind, content.get(name, {}), name) for name, kind in TABLES.items()})
+        tables = {name: _build(kind, content.get(name, {}), name) for name, kind in kinds.items()}
+        described = (describe(source, tables[table_of(kind)], tables) for source, kind in plugins.items())
+        launch = Launch(tables, tuple(filter(None, described)), tuple(notices))
         _check_together(launch)
     except InputError as error:
         text = str(error).removesuffix(".")
@@ -126,10 +146,28 @@ def parse_launch(
 
 
 def load_launch(
-    path: Path | None, flags: Mapping[str, Any] | None = None, base: Mapping[str, Any] | None = None
+    path: Path | Mapping[str, Any] | None,
+    flags: Mapping[str, Any] | None = None,
+    base: Mapping[str, Any] | None = None,
 ) -> Launch:
-    """`base` holds the settings to use without a file, such as those that a recording was made with."""
-    return parse_launch(read_launch_file(path) if path else base or {}, flags, str(path or ""))
+    """`base` holds a recording's settings, which are used without a file. The plug-ins that it names are not."""
+    if isinstance(path, Path):
+        return parse_launch(read_launch_file(path), flags, str(path))
+    if path or not base:
+        return parse_launch(path or {}, flags)
+    content, lacking = without_plugins(base, TABLES, (flags or {}).get("plugins.measures") or ())
+    if not lacking:
+        return parse_launch(content, flags)
+    notice = (
+        f"The run had plug-ins ({listing(lacking)}), which are left out: a recording never makes thetamap import "
+        "code. To include them, give the run's launch file with --config."
+    )
+    try:
+        launch = parse_launch(content, flags)
+    except InputError:  # the feedback was made from one of them
+        launch = parse_launch(content | {"feedback": {}}, flags)
+        notice += " Until then, feedback.csv shows the default feedback."
+    return dataclasses.replace(launch, notices=(*launch.notices, notice), lacking=tuple(lacking))
 
 
 def with_arm_from_file(launch: Launch) -> Launch:
@@ -162,6 +200,8 @@ def for_synthetic(launch: Launch) -> Launch:
 def _with_full_paths(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, dict):
         return {name: _with_full_paths(item, folder, name) for name, item in value.items()}
+    if key == "measures" and isinstance(value, list):
+        return [with_full_path(item, folder) if isinstance(item, str) else item for item in value]
     is_file = key in FILE_KEYS or key.endswith("_file")
     return str(folder / value) if is_file and value and isinstance(value, str) else value
 
@@ -208,7 +248,10 @@ def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any], where: str) 
 
 
 def _build(kind: type, table: Any, name: str) -> Any:
-    defaults = dataclasses.asdict(kind())
+    required = any(
+        one.default is one.default_factory is dataclasses.MISSING for one in dataclasses.fields(kind)
+    )
+    defaults = {} if required else dataclasses.asdict(kind())
     try:
         return pydantic.TypeAdapter(kind).validate_python(_over(defaults, table))
     except pydantic.ValidationError as errors:
@@ -236,10 +279,16 @@ def _over(defaults: Any, given: Any) -> Any:
 
 def _check_together(launch: Launch) -> None:
     feedback, arm, blocks = launch.feedback, launch.tables["arm"], launch.tables["protocol"].blocks
+    analysis = launch.analysis
     outputs = [
         *FROM_TICKS,
-        *(name for kind in launch.analysis.kinds() for name in kind.output_names(launch.tables[kind.table])),
+        *(name for kind in analysis.kinds() for name in kind.output_names(analysis.tables[kind.table])),
     ]
+    for plugin, name in [(one, output) for one in launch.plugins for output in one.outputs]:
+        require(
+            outputs.count(name) == 1 and name not in (*FIELDS, "reward_level", "time", "seq"),
+            f"the plug-in '{plugin.name}' has an output '{name}', and that name is taken",
+        )
     for name in (feedback.drive, *feedback.extra):
         require(
             name in outputs,

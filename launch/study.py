@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from ..stream.core.errors import InputError, listing, require
 from . import options as o
+from .flags import signal_flags, stream_flags
 
 if TYPE_CHECKING:
     from ..stream.pipeline import Analysis
@@ -51,7 +52,7 @@ def study(
     **shared: Any,
 ) -> None:
     """Work out a cohort's group results. An interrupted study goes on where it was."""
-    flags = o.signal_flags(shared)
+    flags = signal_flags(shared)
     missing = [name for name in EXTRA if not importlib.util.find_spec(name)]
     require(
         not missing, f'A study needs {listing(missing)}. In thetamap\'s folder, run: pip install ".[study]"'
@@ -69,7 +70,7 @@ def study(
     from ..study.cohort.report import prepare_study_folder, write_study
 
     head_of(launch.tables["study"], launch.tables["eeg"].cap)  # a mistake here shows before any work is done
-    cache = prepare_study_folder(out)
+    cache = prepare_study_folder(out, cohort)
     analysis_for = partial(_analysis_for, launch.resolved(), bool(config), flags)
     try:
         with connect(scheduler, workers) as client, stages() as progress:
@@ -111,7 +112,7 @@ def _analysis_for(
             "artefacts": common["artefacts"] | {"lasting": recorded["artefacts"]["lasting"]},
         }
     unused: dict[str, Any] = {"feedback": {}, "arm": {}, "outputs": {}, "run": {}}
-    return parse_launch(common | unused | own, {**flags, **o.stream_flags(entry.source)}).analysis
+    return parse_launch(common | unused | own, {**flags, **stream_flags(entry.source)}).analysis
 
 
 def _say_study(result: "Study", out: Path) -> None:

@@ -3,7 +3,6 @@
 import importlib
 import json
 import os
-import signal
 import sys
 import threading
 import time
@@ -12,6 +11,7 @@ import traceback
 from ..stream.core.errors import InputError
 from .network import Network
 from .node import ORPHAN_S, SupervisorLink
+from .system import ignore_interrupts
 
 # Any other name is a node that runs measures. A process imports only its own node's libraries.
 NODES = {
@@ -35,7 +35,7 @@ def _end_with_parent(link: SupervisorLink, pipe: int) -> None:
 
 def main() -> int:
     # The supervisor ends the nodes in an order that loses nothing.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    ignore_interrupts()
     name, start = sys.argv[1], json.loads(sys.stdin.readline())
     link = SupervisorLink(Network(start["host"], start["secret"]), start["supervisor"], name)
     # On Windows, a read that waits on standard input blocks each library that looks at it while loading.
@@ -46,6 +46,8 @@ def main() -> int:
         link.send("hello", token=start["token"])
         place, kind = NODES.get(name, ("measures", "MeasureNode"))
         module = importlib.import_module(f".{place}", __package__)
+        if source := start["plugins"].get(name):
+            importlib.import_module("..formats.plugins", __package__).import_plugin(source)
         while (order := link.receive(1.0)) is None or order["word"] != "spec":
             pass
         getattr(module, kind)(link, order["spec"], order["restarted"]).run()

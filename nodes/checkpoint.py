@@ -15,13 +15,14 @@ class Checkpoint:
     """Only ever a short cut: one that is missing, damaged or cannot be written costs time and nothing else."""
 
     def __init__(self, out: Path, node: str) -> None:
-        self._path = out / FOLDER / node
+        self.path = out / FOLDER / node
         self._writer = threading.Thread()
 
     def save(self, state: Any) -> None:
         if not self._writer.is_alive():
-            self._writer = threading.Thread(target=self._write, args=(encode(state),), daemon=True)
-            self._writer.start()
+            with contextlib.suppress(TypeError):  # a plug-in's state may hold anything
+                self._writer = threading.Thread(target=self._write, args=(encode(state),), daemon=True)
+                self._writer.start()
 
     def save_now(self, state: Any) -> None:
         if self._writer.is_alive():
@@ -30,15 +31,23 @@ class Checkpoint:
 
     def load(self) -> Any:
         try:
-            return decode(self._path.read_bytes())
+            return decode(self.path.read_bytes())
         except (OSError, ValueError):
             return None
 
+    def set_aside(self) -> None:
+        """Keeps a file that cannot be used, under a name that no node reads and no run deletes."""
+        number = 1
+        while (kept := self.path.with_name(f"{self.path.name}-{number}.unused")).exists():
+            number += 1
+        with contextlib.suppress(OSError):
+            self.path.rename(kept)
+
     def _write(self, data: bytes) -> None:
         with contextlib.suppress(OSError):
-            draft = self._path.with_suffix(".part")
+            draft = self.path.with_suffix(".part")
             with draft.open("wb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(self._path)
+            draft.replace(self.path)

@@ -1,5 +1,7 @@
 """Sends feedback for each motion frame, on LSL and ZeroMQ and to the other output nodes."""
 
+import hashlib
+import socket
 import time
 from typing import Any
 
@@ -30,10 +32,7 @@ class FeedbackNode(Node):
 
     def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        signal = spec.analysis.signal
-        self._shaper: Shaper = self.saved or Shaper(
-            spec.feedback, spec.arm, signal.protocol, signal.tuning_block
-        )
+        self._shaper: Shaper = self.saved or spec.new_shaper()
         if self.saved:
             self._shaper.skip_rows()
         self.inputs = {"ticks": NEWEST} | {f"readouts/{node}": 0 for node in spec.measure_nodes}
@@ -42,9 +41,14 @@ class FeedbackNode(Node):
         self._outlet = self._socket = None
         if spec.outputs.lsl.enabled:
             info = output_info(spec.outputs.lsl.name, self._fields, DECLARED_RATE)
-            self._outlet = open_outlet(info, f"thetamap-{spec.id}", buffer_s=30)
+            # An engine's inlet finds the next run by itself, but only if the id and the channels are the same.
+            identity = "\n".join((socket.gethostname(), info.name, *self._fields)).encode()
+            self._outlet = open_outlet(
+                info, f"thetamap-{hashlib.sha256(identity).hexdigest()[:16]}", buffer_s=30
+            )
         if (output := spec.outputs.zmq).enabled:
-            network = Network() if output.host == LOOPBACK else Network(output.host, self.network.secret)
+            is_open = output.host == LOOPBACK and not spec.requires_key
+            network = Network(output.host, "" if is_open else self.network.secret)
             self._socket, self.addresses["zmq"] = network.listen(
                 zmq.PUB, output.port, "port under [outputs.zmq]"
             )

@@ -6,10 +6,12 @@ from typing import Any
 
 from ..stream.core.frames import Frames
 from ..stream.core.measure import BlockedMeasure, Results
+from ..stream.plugins import NODE_PREFIX
 from .bus import Message
 from .features import recording_at
-from .node import Node, SupervisorLink, lower_priority
+from .node import Node, SupervisorLink
 from .spec import RunSpec
+from .system import lower_priority
 from .warm_up import warm_up_measure
 
 FIGURES_S = 0.45
@@ -22,13 +24,14 @@ class MeasureNode(Node):
     urgent = False
 
     def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
+        # First, as a plug-in's class must exist before its checkpoint can be read.
+        self._kinds = [kind for kind in spec.analysis.kinds() if kind.node == link.name]
         super().__init__(link, spec, restarted)
         lower_priority(5)
-        self._kinds = [kind for kind in spec.analysis.kinds() if kind.node == link.name]
         self._measures: list[BlockedMeasure] = self.saved or [
             spec.analysis.measure(kind) for kind in self._kinds
         ]
-        if not restarted:
+        if not restarted and not link.name.startswith(NODE_PREFIX):
             self.heartbeat()  # the settings can be used, so the run may begin
             for kind in self._kinds:
                 warm_up_measure(kind, spec.analysis)

@@ -1,6 +1,5 @@
 """What every node does: report to the supervisor, follow its peers, and end when its input has ended."""
 
-import contextlib
 import gc
 import math
 import os
@@ -22,13 +21,6 @@ POLL_S = 0.05
 IDLE_S = 0.002
 BATCH = 500
 ORPHAN_S = 3.0  # how long a node goes on after its supervisor has died, to save what is on its way
-
-
-def lower_priority(niceness: int) -> None:
-    """Lets the feedback's path go first, where the system allows. A batch thread that wakes displaces no other."""
-    with contextlib.suppress(AttributeError, OSError):
-        os.nice(niceness)
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 class SupervisorLink:

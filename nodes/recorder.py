@@ -15,10 +15,11 @@ from ..stream.core.chunks import ClockOffset, Opened, Samples, StreamInfo
 from ..stream.core.measure import Readout
 from ..stream.feedback import Feedback
 from .bus import Message
-from .node import Node, SupervisorLink, lower_priority
+from .node import Node, SupervisorLink
 from .outputs.payload import output_info
 from .session_file import SessionFile
 from .spec import RunSpec
+from .system import lower_priority
 
 FIRST_OUTPUT_STREAM = 1001
 BOUNDARY_S = 5.0
@@ -62,6 +63,8 @@ class Recorder(Node):
     def on_order(self, order: dict[str, Any]) -> None:
         if order["word"] == "where":
             self.link.send("recorded", events=self._seq, opened=tuple(self._opened))
+        elif order["word"] == "ended":
+            self.ended |= set(order["topics"])
         elif order["word"] == "abandon":  # a node has failed for good, so not every topic will end
             self.ended |= self.inputs.keys() - (() if order["raw"] else ("raw",))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..stream.core.errors import require
 from ..stream.core.state import Portable
-from ..stream.feedback import ArmSettings, Donor, FeedbackSettings
+from ..stream.feedback import ArmSettings, Donor, FeedbackSettings, Shaper
 from ..stream.pipeline import Analysis
 from .network import LOOPBACK
 
@@ -127,9 +127,8 @@ class Outputs(Portable):
 
 @dataclass(frozen=True)
 class RunSpec(Portable):
-    """`settings` is the resolved launch file, for the recording. `id` stays the same when a node restarts."""
+    """`settings` is the resolved launch file, for the recording."""
 
-    id: str
     page_token: str
     out: str
     analysis: Analysis
@@ -139,8 +138,17 @@ class RunSpec(Portable):
     outputs: Outputs
     wait_s: float
     settings: dict[str, Any]
+    requires_key: bool = False  # of every client, on every output
     resume_events: int = 0  # in the recording that this run goes on with
     clock_shift: float = 0.0  # from LSL's clock to the recording's, which differ after a reboot
+
+    def new_shaper(self) -> Shaper:
+        signal = self.analysis.signal
+        return Shaper(self.feedback, self.arm, signal.protocol, signal.tuning_block)
+
+    @property
+    def nodes(self) -> list[str]:
+        return ["ingest", "features", *self.measure_nodes, "feedback", "recorder", *self.outputs.nodes]
 
     @property
     def measure_nodes(self) -> list[str]:

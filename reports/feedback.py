@@ -1,17 +1,15 @@
-"""Feedback over a whole run: how much of it was valid, why the rest was not, and feedback.csv."""
+"""Feedback over a whole run: how much of it was valid, and why the rest was not."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..formats.xdf.session import Table
 from ..stream.core.frames import Reason
+from ..stream.feedback import Table
 
 LONGEST_ROW_S = 0.25
 LITTLE_VALID = 0.25
 SHORTEST_JUDGED_S = 90.0  # of a run without blocks
-ROWS_AT_ONCE = 10_000
 
 
 def describe_feedback(
@@ -62,15 +60,3 @@ def describe_feedback(
 def reasons_text(account: dict[str, Any], most: int = len(Reason)) -> str:
     ordered = sorted(account["reasons"].items(), key=lambda item: -item[1])[:most]
     return ", ".join(f"{Reason[name.upper()].text} ({share:.1%})" for name, share in ordered)
-
-
-def write_feedback(path: Path, feedback: Table, origin: float) -> None:
-    """Numbers only, with nan for unknown. The csv module would take minutes over a long run."""
-    t, columns = feedback
-    line = ",".join(["%.4f", *["%.6g"] * len(columns)]) + "\n"
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(["time", *columns]) + "\n")
-        for first in range(0, len(t), ROWS_AT_ONCE):
-            rows = slice(first, first + ROWS_AT_ONCE)
-            table = np.column_stack((t[rows] - origin, *(column[rows] for column in columns.values())))
-            file.write(line * len(table) % tuple(table.ravel().tolist()))

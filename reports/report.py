@@ -1,28 +1,27 @@
-"""report.html: one file that needs nothing else, with the tables beside it."""
+"""report.html: one file that needs nothing else."""
 
 from collections.abc import Iterator
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..formats.recording import Recording
-from ..formats.xdf.session import Session
-from ..stream.core.errors import InputError
+from ..stream.core.figures import Figure, Plot
 from ..stream.pipeline import Analysis
 from . import drawing
 from .feedback import reasons_text
 from .methods_text import methods
 from .page import asset, closing_sections, html_list, html_table, opening, shown
-from .summary import Outcome
-from .tables import events, write_tables
+from .summary import Outcome, Series
+from .tables import events, flattened
 
-Series = dict[str, tuple[np.ndarray, np.ndarray]]
-MOST_POINTS = 1500
-MOST_EVENTS = 200
+MOST_EVENTS, MOST_COLUMNS = 200, 12
 LIBRARIES = ("thetamap", "numpy", "scipy", "numba", "pylsl", "pyzmq", "mne")
-FROM_THE_LIVE_RUN = ("latency", "loop")
+BLINDED = (
+    "This run is blinded, so this report shows only the quality of its data. To see its results, run "
+    "thetamap analyze on it with --unblind."
+)
+SHOWN_BLIND = ("walking", "rejected", "steps")
 RESULTS = {
     "walking (s)": ("walking", "seconds", ".0f"),
     "rejected": ("rejected", "share", ".1%"),
@@ -42,80 +41,57 @@ RESULTS = {
 }
 
 
-def write_report(
-    folder: Path,
-    outcome: Outcome,
-    recording: Recording,
-    analysis: Analysis,
-    settings: dict[str, Any],
-    unblind: bool = False,
-) -> None:
-    live = isinstance(recording, Session)
+def report_page(name: str, outcome: Outcome, analysis: Analysis, settings: dict[str, Any]) -> str:
+    """`settings` is the resolved launch file."""
     # Feedback went out under the run's settings, whatever this analysis uses.
-    if isinstance(recording, Session):
-        settings = settings | {
-            name: recording.settings.get(name, settings[name]) for name in ("feedback", "arm", "outputs")
-        }
-    series = _series(outcome, recording)
-    if settings["arm"]["blind"] and not unblind:  # the level beside the measures would tell the arm
-        settings = {name: table for name, table in settings.items() if name != "arm"}
-        series.pop("level", None)
-    try:
-        write_tables(folder, outcome, series)
-        page = "\n".join(_page(folder.absolute().name, outcome, analysis, settings, series, live))
-        (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"The report cannot be written to {folder}: {error.strerror}.") from None
+    settings = settings | {
+        key: outcome.run_settings.get(key, settings[key]) for key in ("feedback", "arm", "outputs")
+    }
+    if outcome.is_blind:
+        del settings["arm"]
+    return "\n".join(_page(name, outcome, analysis, settings))
 
 
-def _series(outcome: Outcome, recording: Recording) -> Series:
-    series = dict(outcome.series)
-    for source, (t, columns) in recording.outputs().items() if isinstance(recording, Session) else ():
-        if source == "feedback":
-            series["level"] = _level(t, columns)
-        elif source in FROM_THE_LIVE_RUN or (not outcome.series and source != "computed"):
-            series |= {name: (t, values) for name, values in columns.items()}
-    if outcome.feedback and "level" not in series:
-        series["level"] = _level(*outcome.feedback)
-    return {name: (t - outcome.origin, values) for name, (t, values) in series.items()}
-
-
-def _level(t: np.ndarray, columns: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    every = max(len(t) // (4 * MOST_POINTS), 1)
-    return t[::every], np.where(columns["valid"] > 0, columns["level"], np.nan)[::every]
-
-
-def _page(
-    name: str, outcome: Outcome, analysis: Analysis, settings: dict[str, Any], series: Series, live: bool
-) -> Iterator[str]:
-    summary, parts = outcome.summary, [part for part in outcome.parts() if part[0].get("kind") != "rest"]
-    titles = [
-        f"Block {part['number']}: {part['name']}" if "number" in part else "The whole run"
-        for part, _ in parts
-    ]
-    yield opening(f"thetamap report: {name}")
-    yield from (f'<p class="alarm">{escape(warning)}</p>' for warning in summary["warnings"])
+def headline_html(outcome: Outcome) -> str:
+    """The warnings, the table of main results and the notices."""
+    columns = {
+        name: place for name, place in RESULTS.items() if place[0] in SHOWN_BLIND or not outcome.is_blind
+    }
     rows = (
-        [title, *(shown(part.get(a, {}).get(b), form) for a, b, form in RESULTS.values())]
-        for title, (part, _) in zip(titles, parts, strict=True)
+        [title, *(shown(part.get(a, {}).get(b), form) for a, b, form in columns.values())]
+        for title, part in _titled_parts(outcome).items()
     )
-    yield html_table(["", *RESULTS], rows)
-    yield html_list(summary["notices"])
-    yield from _feedback(titles, [part for part, _ in parts])
-    yield from _steps(titles, [part for part, _ in parts])
+    alarms = (f'<p class="alarm">Warning: {escape(warning)}</p>' for warning in outcome.summary["warnings"])
+    notices = [BLINDED] * outcome.is_blind + outcome.summary["notices"]
+    return "\n".join([*alarms, html_table(["", *columns], rows), html_list(notices)])
+
+
+def _titled_parts(outcome: Outcome) -> dict[str, dict[str, Any]]:
+    return {
+        f"Block {part['number']}: {part['name']}" if "number" in part else "The whole run": part
+        for part, _ in outcome.parts()
+        if part.get("kind") != "rest"
+    }
+
+
+def _page(name: str, outcome: Outcome, analysis: Analysis, settings: dict[str, Any]) -> Iterator[str]:
+    summary, live = outcome.summary, bool(outcome.run_settings)
+    titles, parts = map(list, zip(*_titled_parts(outcome).items(), strict=True))
+    yield opening(f"thetamap report: {name}")
+    yield headline_html(outcome)
+    yield from _feedback(titles, parts)
+    yield from () if outcome.is_blind else _steps(titles, parts)
+    yield from () if outcome.is_blind else _plugins(titles, parts, analysis)
     yield from (
         f'<h2>{escape(title)}</h2><div class="grid" id="figures-{n}"></div>' for n, title in enumerate(titles)
     )
-    yield from _input_and_latency(summary, series)
+    yield from _input_and_latency(summary, outcome.shown_series(analysis))
     yield "<h2>Methods</h2><p>Made from the settings, by the items of the CRED-nf checklist. Fill in the brackets.</p>"
     yield from (
         f"<p><b>{escape(item)}.</b> {escape(text)}</p>" for item, text in methods(settings, summary, live)
     )
     yield closing_sections(LIBRARIES, settings)
-    data = [
-        _drawn(part, [f for m in measures for f in m.figures], summary, analysis, series)
-        for part, measures in parts
-    ]
+    data = [_drawn(outcome, analysis, part) for part in parts]
     yield f'<script id="data" type="application/json">{drawing.to_json(data)}</script>'
     yield f"<script>{asset('figures.js')}</script><script>{asset('report.js')}</script></body></html>"
 
@@ -165,25 +141,30 @@ def _steps(titles: list[str], parts: list[dict[str, Any]]) -> Iterator[str]:
     yield html_table(header, map(row, titles, parts))
 
 
-def _drawn(
-    part: dict[str, Any], figures: list[Any], summary: dict[str, Any], analysis: Analysis, series: Series
-) -> dict[str, Any]:
-    plots = drawing.all_plots(analysis)
-    end = max((t[-1] for t, _ in series.values() if len(t) and np.isfinite(t[-1])), default=0.0)
+def _plugins(titles: list[str], parts: list[dict[str, Any]], analysis: Analysis) -> Iterator[str]:
+    for plugin in analysis.plugins:
+        values = [dict(flattened(part.get(plugin.name) or {})) for part in parts]
+        names = list(values[0])[:MOST_COLUMNS]
+        rows = (
+            [
+                title,
+                *(shown(one.get(name), ".4g" if isinstance(one.get(name), float) else "") for name in names),
+            ]
+            for title, one in zip(titles, values, strict=True)
+        )
+        yield f"<h2>Plug-in: {escape(plugin.name)}</h2>{html_table(['', *names], rows)}" * bool(names)
+
+
+def _drawn(outcome: Outcome, analysis: Analysis, part: dict[str, Any]) -> dict[str, Any]:
+    panels, series = outcome.panels(analysis, part.get("number", 0))
+    end = max((t[-1] for t, _ in series.values() if len(t)), default=0.0)
     first, last = (part["start_s"], part["start_s"] + part["seconds"]) if "number" in part else (0.0, end)
-    drawn = {}
-    for name in {name for plot in plots for name in (*plot.lines, *(plot.band or ()))} & series.keys():
-        t, values = series[name]
-        inside = np.flatnonzero((t >= first) & (t <= last + 1e-3))
-        inside = inside[:: max(len(inside) // MOST_POINTS, 1)]
-        drawn[name] = t[inside], values[inside]
-    blocks = [{"start": b["start_s"], "name": b["name"]} for b in summary["blocks"] if "number" not in part]
     return {
-        "figures": figures,
-        "plots": plots,
-        "series": drawn,
+        "figures": [panel for panel in panels if isinstance(panel, Figure)],
+        "plots": [panel for panel in panels if isinstance(panel, Plot)],
+        "series": series,
         "span": (first, max(last, first + 1)),
-        "blocks": blocks,
+        "blocks": [{"start": block["start_s"], "name": block["name"]} for block in part.get("blocks", ())],
     }
 
 

@@ -1,77 +1,109 @@
-"""Puts the measures' results together, and writes them to the output folder."""
+"""The results of one recording: its summary, and what may be shown of it."""
 
-import json
 import math
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..formats.recording import Recording
-from ..formats.xdf.session import Session, Table
-from ..stream.core.errors import InputError, require
+from ..stream.core.figures import Figure, Plot
 from ..stream.core.measure import Result, Results
+from ..stream.feedback import Table
 from ..stream.measures.steps.warnings import summary_warnings
-from .feedback import describe_feedback, write_feedback
+from ..stream.pipeline import Analysis
+from .drawing import all_plots
+from .feedback import describe_feedback
 
 FORMAT = 1
-RESULT_FILES = ("session.xdf", "summary.json", "stacc.npz", "field.npz", "feedback.csv")
 DIGITS = 7  # sums taken in another order differ far below this, so live and offline summaries are the same
+MOST_POINTS = 1500
+FROM_THE_LIVE_RUN = ("latency", "loop")
+
+Series = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass
 class Outcome:
     """`origin` is the stamp that times count from. `series` holds each output's stamps and values.
 
-    `feedback` is what the recording would have given.
+    `feedback` is what the recording would have given. If the recording is of a run, `sent` holds the streams that
+    the run made, and `run_settings` its settings.
     """
 
     summary: dict[str, Any]
     results: list[Results]
     origin: float
-    series: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    series: Series = field(default_factory=dict)
     feedback: Table | None = None
+    sent: dict[str, Table] = field(default_factory=dict)
+    run_settings: dict[str, Any] = field(default_factory=dict)
+    unblind: bool = False
 
-    def add_feedback(self, recording: Recording, unblind: bool = False) -> None:
-        """Puts into the summary the feedback that a run sent, or else the one that was worked out."""
-        sent, blind = None, False
-        if isinstance(recording, Session):
-            sent, blind = (
-                recording.outputs().get("feedback"),
-                recording.settings.get("arm", {}).get("blind", False),
-            )
+    def __post_init__(self) -> None:
+        sent = self.sent.get("feedback")
         if table := sent or self.feedback:
             self.summary = for_json(
-                describe_feedback(self.summary, table, self.origin, bool(sent), blind and not unblind)
+                describe_feedback(self.summary, table, self.origin, bool(sent), self.is_blind)
             )
+
+    @property
+    def is_blind(self) -> bool:
+        """The operator has seen the level, so any true measure beside it would tell the arm."""
+        return bool(self.run_settings.get("arm", {}).get("blind")) and not self.unblind
 
     def parts(self) -> list[tuple[dict[str, Any], list[Result]]]:
         """The whole run, then each block: its summary, and each measure's result."""
         blocks = [(block, _of_block(self.results, block["number"])) for block in self.summary["blocks"]]
         return [(self.summary, [result.whole for result in self.results]), *blocks]
 
+    def arrays(self) -> dict[str, dict[str, np.ndarray]]:
+        """By the stem of their file."""
+        return {
+            stem + (f"-block{part['number']}" if "number" in part else ""): arrays
+            for part, measures in self.parts()
+            for stem, arrays in _merged([measure.arrays for measure in measures]).items()
+        }
 
-def check_folder(folder: Path) -> None:
-    for name in RESULT_FILES:
-        require(
-            not (folder / name).exists(),
-            f"{folder} already holds {'a recording' if name.endswith('xdf') else 'results'} ({name}). "
-            "Choose another --out folder: nothing is overwritten.",
+    def shown_series(self, analysis: Analysis) -> Series:
+        """Each output over time, in seconds from the first motion frame."""
+        series = dict(self.series)
+        for source, (t, columns) in self.sent.items():
+            if source in FROM_THE_LIVE_RUN or (not self.series and source not in ("feedback", "computed")):
+                series |= {name: (t, values) for name, values in columns.items()}
+        if feedback := self.sent.get("feedback") or self.feedback:
+            t, columns = feedback
+            every = max(len(t) // (4 * MOST_POINTS), 1)
+            series["level"] = t[::every], np.where(columns["valid"] > 0, columns["level"], np.nan)[::every]
+        allowed = {name for plot in all_plots(analysis) if plot.shown_blind for name in plot.lines} - {
+            "level"
+        }
+        return {
+            name: (t - self.origin, values)
+            for name, (t, values) in series.items()
+            if name in allowed or not self.is_blind
+        }
+
+    def panels(self, analysis: Analysis, block: int = 0) -> tuple[list[Figure | Plot], Series]:
+        """What is drawn of the whole run or of one block, the most important first, and the series behind it."""
+        part, measures = next(both for both in self.parts() if both[0].get("number", 0) == block)
+        panels: list[Figure | Plot] = [
+            *(f for measure in measures for f in measure.figures),
+            *all_plots(analysis),
+        ]
+        panels = sorted(
+            (one for one in panels if one.shown_blind or not self.is_blind), key=lambda one: one.rank
         )
-    require(folder.is_dir() or not folder.exists(), f"{folder} is a file. Name a folder with --out.")
-
-
-def prepare_folder(folder: Path) -> None:
-    check_folder(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"The folder {folder} cannot be made: {error.strerror}. Choose another --out."
-        ) from None
-    require(os.access(folder, os.W_OK), f"{folder} cannot be written to. Choose another --out.")
+        first, last = (
+            (part["start_s"], part["start_s"] + part["seconds"] + 1e-3) if block else (-1e-3, np.inf)
+        )
+        wanted = {name for one in panels if isinstance(one, Plot) for name in (*one.lines, *(one.band or ()))}
+        series = {}
+        for name, (t, values) in self.shown_series(analysis).items():
+            if name in wanted:
+                inside = np.flatnonzero((t >= first) & (t <= last))
+                inside = inside[:: max(len(inside) // MOST_POINTS, 1)]
+                series[name] = t[inside], values[inside]
+        return panels, series
 
 
 def build_summary(signal: dict[str, Any], notices: list[str], results: list[Results]) -> dict[str, Any]:
@@ -86,26 +118,6 @@ def build_summary(signal: dict[str, Any], notices: list[str], results: list[Resu
         notices + list(dict.fromkeys(summary.pop("notices", []))),
     )
     return for_json(summary)
-
-
-def write_results(folder: Path, outcome: Outcome) -> None:
-    try:
-        for part, measures in outcome.parts():
-            suffix = f"-block{part['number']}" if "number" in part else ""
-            for stem, arrays in _merged([measure.arrays for measure in measures]).items():
-                np.savez_compressed(folder / f"{stem}{suffix}.npz", format=FORMAT, **arrays)
-        if outcome.feedback:
-            write_feedback(folder / "feedback.csv", outcome.feedback, outcome.origin)
-        write_json(folder / "summary.json", outcome.summary)
-    except OSError as error:
-        raise InputError(f"The results cannot be written to {folder}: {error.strerror}.") from None
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    """A reader never sees half a file."""
-    draft = path.with_name(path.name + ".part")
-    draft.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-    draft.replace(path)
 
 
 def _of_block(results: list[Results], number: int) -> list[Result]:

@@ -1,47 +1,58 @@
-"""Tidy CSV tables: one observation a row."""
+"""Tidy tables: one observation a row."""
 
-import csv
-import math
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..formats.tables.spreadsheet import as_text
+from ..stream.pipeline import Analysis
 from .summary import FORMAT, Outcome
 
 NOT_RESULTS = ("format", "blocks", "events", "notices", "warnings", "number")
 
-
-def write_csv(path: Path, header: list[str], rows: Iterable[Iterable[Any]]) -> None:
-    """With a byte-order mark, without which Excel garbles anything but ASCII."""
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        csv.writer(file).writerows([header, *([_cell(value) for value in row] for row in rows)])
+Rows = tuple[list[str], Iterable[Iterable[Any]]]  # the header, and the rows
 
 
-def write_tables(folder: Path, outcome: Outcome, series: dict[str, tuple[np.ndarray, np.ndarray]]) -> None:
-    """Block 0 is the whole run. `series` has times that count from the first motion frame."""
-    results, bins = [[0, "format", FORMAT]], []
-    for part, measures in outcome.parts():
-        block = part.get("number", 0)
-        results += [
-            [block, *item] for item in flattened({k: v for k, v in part.items() if k not in NOT_RESULTS})
+def _results(outcome: Outcome, analysis: Analysis) -> Rows:
+    """Block 0 is the whole run."""
+    rows = [
+        [part.get("number", 0), *item]
+        for part, _ in outcome.parts()
+        for item in flattened({key: value for key, value in part.items() if key not in NOT_RESULTS})
+    ]
+    return ["block", "measure", "value"], [[0, "format", FORMAT], *rows]
+
+
+def _map(outcome: Outcome, analysis: Analysis) -> Rows:
+    rows = (
+        [
+            part.get("number", 0),
+            saved["dx"][x],
+            saved["dy"][y],
+            *(saved[n][x, y] for n in ("map", "se", "pairs")),
         ]
-        for saved in (measure.arrays["stacc"] for measure in measures if "stacc" in measure.arrays):
-            for x, y in np.argwhere(np.isfinite(saved["map"])):
-                bins.append(
-                    [block, saved["dx"][x], saved["dy"][y], *(saved[n][x, y] for n in ("map", "se", "pairs"))]
-                )
-    write_csv(folder / "results.csv", ["block", "measure", "value"], results)
-    write_csv(folder / "map.csv", ["block", "dx_m", "dy_m", "r", "se", "pairs"], bins)
-    over_time = (
-        [round(t, 3), name, value]
-        for name, both in series.items()
-        for t, value in zip(*(a.tolist() for a in both), strict=True)
+        for part, measures in outcome.parts()
+        for saved in (measure.arrays["stacc"] for measure in measures if "stacc" in measure.arrays)
+        for x, y in np.argwhere(np.isfinite(saved["map"]))
     )
-    write_csv(folder / "series.csv", ["time_s", "measure", "value"], over_time)
-    write_csv(folder / "events.csv", ["time_s", "seconds", "event"], events(outcome.summary))
+    return ["block", "dx_m", "dy_m", "r", "se", "pairs"], rows
+
+
+def _series(outcome: Outcome, analysis: Analysis) -> Rows:
+    rows = (
+        [round(t, 3), name, value]
+        for name, both in outcome.shown_series(analysis).items()
+        for t, value in zip(*(column.tolist() for column in both), strict=True)
+    )
+    return ["time_s", "measure", "value"], rows
+
+
+TABLES: dict[str, Callable[[Outcome, Analysis], Rows]] = {
+    "results": _results,
+    "map": _map,
+    "series": _series,
+    "events": lambda outcome, _: (["time_s", "seconds", "event"], events(outcome.summary)),
+}
 
 
 def events(summary: dict[str, Any]) -> list[list[Any]]:
@@ -67,11 +78,3 @@ def flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
             yield from flattened(item, f"{name}.{key}".lstrip("."))
     else:
         yield name, value
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return as_text(value)
-    if isinstance(value, float):
-        return f"{value:.7g}" if math.isfinite(value) else ""
-    return value

@@ -7,3 +7,4 @@
 from . import released_paths
 
 released_paths.install()
+__getattr__ = released_paths.forwarded

@@ -14,7 +14,7 @@ from .core.state import Portable
 from .feedback_settings import FEWEST_BASELINE_S, FIELDS, FROM_TICKS, ArmSettings, FeedbackSettings
 from .rewards import Rewards
 
-__all__ = ["FIELDS", "ArmSettings", "Donor", "Feedback", "FeedbackSettings", "Shaper"]
+__all__ = ["FIELDS", "ArmSettings", "Donor", "Feedback", "FeedbackSettings", "Shaper", "Table"]
 
 SHOWN_WHEN_BLIND = ("level", "valid", "speed", "reason", "block", "reward", "reward_level")
 ABOUT_SIGNAL = (
@@ -30,6 +30,9 @@ LONGEST_WITHOUT_S = 60.0
 # What `Shaper._row` holds: these as true feedback would be, then the last three again as they are sent.
 _CHANGING = ("valid", "reason", "block", "speed", "theta_power", "level", "reward", "reward_level")
 _NONE, _TOO_LITTLE_DATA = Reason.NONE.value, Reason.TOO_LITTLE_DATA.value
+
+
+Table = tuple[np.ndarray, dict[str, np.ndarray]]  # times, and columns by name
 
 
 @dataclass(frozen=True)
@@ -123,6 +126,20 @@ class Shaper(Portable):
         new = zip(*(column[seen:].tolist() for column in columns), strict=True)
         rows = [self._step(donor, *tick) for tick in new]
         return self._feedback(ticks.t[seen:], rows)
+
+    def replay(self, ticks: Ticks, readouts: list[Readout], donor: Donor | None, rewards: int) -> None:
+        """Regains the state behind recorded feedback. The ticks' reasons are those that were sent."""
+        own = (Reason.TOO_LITTLE_DATA, Reason.MEASURE_STALE, Reason.NO_FEEDBACK_BLOCK)
+        reasons = np.where(np.isin(ticks.reason, own), _NONE, ticks.reason)
+        waiting = readouts[::-1]
+        for row in zip(
+            *(c.tolist() for c in (ticks.t, ticks.speed, ticks.theta_power, reasons, ticks.block)),
+            strict=True,
+        ):
+            while waiting and waiting[-1].t <= row[0]:
+                self.update(waiting.pop())
+            self._step(donor, *row)
+        self._rows, self._drive_block, self._sent_rewards.count = len(ticks.t), 0, rewards
 
     def shown(self) -> dict[str, float]:
         """The newest value of every output that the operator may see."""

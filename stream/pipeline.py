@@ -19,9 +19,10 @@ from .measures.slow_theta import SlowTheta
 from .measures.stacc.measure import StaccMap, StaccTest, Walking
 from .measures.steps.measure import StepControls
 from .measures.waves.measure import Waves
+from .plugins import Plugin
 from .signals.features import Features, SignalSettings
 
-# To add a measure, add its class here.
+# The built-in measures. A lab's own are plug-ins.
 MEASURES: list[type[Measure]] = [
     Walking,
     Overview,
@@ -52,7 +53,12 @@ class Analysis(Portable):
     half_life_s: float = 0.0
 
     def kinds(self) -> list[type[Measure]]:
-        return [kind for kind in MEASURES if kind.is_on(self.tables[kind.table])]
+        built_in = [kind for kind in MEASURES if kind.is_on(self.tables[kind.table])]
+        return built_in + [plugin.kind for plugin in self.plugins]
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        return [table for table in self.tables.values() if isinstance(table, Plugin)]
 
     def probes(self, kinds: list[type[Measure]] | None = None) -> list[Probe]:
         probes = [

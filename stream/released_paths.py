@@ -30,5 +30,12 @@ class _Forwarder(Loader):
             vars(module).update({name: value for name, value in content.items() if name[0] != "_"})
 
 
+def forwarded(name: str) -> ModuleType:
+    """For `thetamap.stream.stacc` as an attribute, without an import of its own."""
+    if name not in MOVED:
+        raise AttributeError(f"module {__package__!r} has no attribute {name!r}")
+    return importlib.import_module(f"{__package__}.{name}")
+
+
 def install() -> None:
     sys.meta_path.append(_Forwarder())

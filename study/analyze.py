@@ -6,12 +6,16 @@ from concurrent.futures import ThreadPoolExecutor
 
 from ..formats.inputs import choose_tracks, recording_events
 from ..formats.recording import Recording
+from ..formats.xdf.session import Session
 from ..reports.summary import Outcome, build_summary
 from ..stream.core.chunks import Opened, Samples
 from ..stream.core.errors import require
-from ..stream.core.measure import Measure
+from ..stream.core.frames import Frames
+from ..stream.core.measure import BlockedMeasure, Measure
 from ..stream.feedback_settings import FeedbackSettings
-from ..stream.pipeline import Analysis, Pipeline
+from ..stream.pipeline import Analysis
+from ..stream.plugins import PluginMeasure
+from .guard import GuardedMeasure
 from .history import ReadoutHistory
 
 
@@ -33,18 +37,24 @@ def analyze(
     require(
         "eeg" in tracks and "motion" in tracks, "The recording ends before its EEG and motion streams begin."
     )
-    pipeline = Pipeline(analysis, kinds, late_ticks=over_time)
-    features, eeg_stream, done = pipeline.features, None, 0
+    features, eeg_stream, done = analysis.features(kinds, late_ticks=over_time), None, 0
+    measures: list[BlockedMeasure | GuardedMeasure] = [
+        GuardedMeasure(kind, analysis) if issubclass(kind, PluginMeasure) else analysis.measure(kind)
+        for kind in kinds or analysis.kinds()
+    ]
+
+    def measure_all(frames: Frames) -> None:
+        for measure in measures:
+            measure.push(frames)
+
     seconds = tracks["motion"].end - tracks["motion"].start
     history = (
-        ReadoutHistory(pipeline.measures, analysis, seconds, feedback or FeedbackSettings())
-        if over_time
-        else None
+        ReadoutHistory(measures, analysis, seconds, feedback or FeedbackSettings()) if over_time else None
     )
 
     # The measures take one stretch on the other core while the next is read and filtered.
     with ThreadPoolExecutor(1) as other_core:
-        measuring = other_core.submit(pipeline.measure, None)
+        measuring = other_core.submit(lambda: None)
         for event in itertools.chain(recording_events(recording, *names), [None]):
             features.push(event, ticks=False) if event else features.finish()
             if frames := features.take_frames():
@@ -54,15 +64,15 @@ def analyze(
                         history.push, frames, features.take_ticks(), features.delay_s
                     )
                 else:
-                    measuring = other_core.submit(pipeline.measure, frames)
+                    measuring = other_core.submit(measure_all, frames)
             if isinstance(event, Opened) and event.role == "eeg":
                 eeg_stream = event.stream
             elif isinstance(event, Samples) and event.stream == eeg_stream:
                 done += len(event.t)
                 progress(done / tracks["eeg"].samples)
         measuring.result()
-    results = [measure.finish() for measure in pipeline.measures]
+    results = [measure.finish() for measure in measures]
     summary = build_summary(features.summary(), recording.notices + features.notices(), results)
-    outcome = Outcome(summary, results, features.origin, *(history.finish() if history else ({}, None)))
-    outcome.add_feedback(recording, unblind)
-    return outcome
+    series, computed = history.finish() if history else ({}, None)
+    sent, settings = (recording.outputs(), recording.settings) if isinstance(recording, Session) else ({}, {})
+    return Outcome(summary, results, features.origin, series, computed, sent, settings, unblind)

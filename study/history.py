@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..formats.xdf.session import Table
 from ..stream.core.chunks import TIME_SLACK
 from ..stream.core.frames import Frames, Ticks
 from ..stream.core.measure import BlockedMeasure, Readout
-from ..stream.feedback import Shaper
+from ..stream.feedback import Shaper, Table
 from ..stream.feedback_settings import ArmSettings, FeedbackSettings
 from ..stream.pipeline import Analysis
+from .guard import GuardedMeasure
 
+AnyMeasure = BlockedMeasure | GuardedMeasure
 QUICK_S = 2.0
 TRANSPORT_S = 0.1  # live, frames travel in batches
 
@@ -21,7 +22,7 @@ class ReadoutHistory:
     """The drive is read as often as it is live, other quick measures every two seconds, and slow ones a few times."""
 
     def __init__(
-        self, measures: list[BlockedMeasure], analysis: Analysis, seconds: float, feedback: FeedbackSettings
+        self, measures: list[AnyMeasure], analysis: Analysis, seconds: float, feedback: FeedbackSettings
     ) -> None:
         self._measures, self._fields = measures, feedback.fields
         self._every = [_interval(measure, analysis, seconds, feedback.drive) for measure in measures]
@@ -58,7 +59,7 @@ class ReadoutHistory:
         t, values = map(np.concatenate, zip(*self._sent, strict=True))
         return series, (t, dict(zip(self._fields, values.T, strict=True)))
 
-    def _read(self, measure: BlockedMeasure) -> Readout:
+    def _read(self, measure: AnyMeasure) -> Readout:
         readout, self._readouts = measure.read(), self._readouts + 1
         for name, value in readout.values.items():
             self._rows.setdefault(name, []).append((readout.t, value))
@@ -78,8 +79,8 @@ class ReadoutHistory:
             self._sent.append((ticks.t, np.vstack(parts).astype(np.float32)))
 
 
-def _interval(measure: BlockedMeasure, analysis: Analysis, seconds: float, drive: str) -> float:
-    kind = type(measure.whole)
+def _interval(measure: AnyMeasure, analysis: Analysis, seconds: float, drive: str) -> float:
+    kind = measure.kind
     settings = analysis.tables[kind.table]
     if drive in kind.output_names(settings):
         return kind.refresh_s

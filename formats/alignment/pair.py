@@ -1,12 +1,16 @@
 """An EEG file and a file of positions, on the EEG's clock."""
 
 import math
+import os
 from pathlib import Path
+from typing import Any
 
 from ...stream.core.errors import require
-from ..eeg.read import read_eeg_file
+from ..eeg.read import read_eeg_file, read_raw
+from ..motion.arrays import positions_from
 from ..motion.read import read_positions
 from ..recording import Recording, Track
+from ..tables.table_times import checked_time_unit
 from .triggers import align, trigger_file
 
 _SAME_START = 0.1  # seconds
@@ -14,8 +18,8 @@ _FULL_COVER = 0.9
 
 
 def read_pair(
-    eeg: str | Path,
-    motion: str | Path,
+    eeg: Any,
+    motion: Any,
     *,
     offset: float | None = None,
     time_unit: str | None = None,
@@ -26,16 +30,24 @@ def read_pair(
 ) -> Recording:
     """Tracks: EEG, Mocap, then Markers if any. `offset` is the EEG time of the first row of positions.
 
+    `eeg` is a file or an MNE Raw. `motion` is a file, or a table whose times count from the EEG's first sample.
+
     `triggers` names the motion side's pulses: a column of the table, an event's name ("events" for all), or
     a file of times. `marker` names the EEG's.
     """
     require(offset is None or math.isfinite(offset), f"--motion-offset cannot be {offset}. Give seconds.")
     require(offset is None or not triggers, "--motion-offset and --triggers both align the files. Give one.")
     require(triggers or not marker, "--trigger-marker needs --triggers, to name the motion file's pulses.")
-    recording = read_eeg_file(eeg)
+    recording = read_eeg_file(eeg) if isinstance(eeg, str | os.PathLike) else read_raw(eeg)
     column = str(triggers) if triggers and not trigger_file(triggers) else ""
-    positions = read_positions(motion, time_unit=time_unit, rate=rate, times=times, trigger_column=column)
-    signal, name = recording.tracks[0], Path(motion).name
+    if isinstance(motion, str | os.PathLike):
+        name = Path(motion).name
+        positions = read_positions(motion, time_unit=time_unit, rate=rate, times=times, trigger_column=column)
+    else:
+        name = "the position table"
+        positions = positions_from(motion, name, checked_time_unit(time_unit), rate)
+        offset = positions.start if offset is None else offset
+    signal = recording.tracks[0]
     notices = recording.notices + positions.notices
     drift = 0.0
     if triggers:

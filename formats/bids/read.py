@@ -11,7 +11,7 @@ import numpy as np
 
 from ...stream.core.errors import InputError, listing, require
 from ..alignment.pair import check_overlap
-from ..eeg.read import marker_tracks, read_eeg_file
+from ..eeg.read import bad_spans_notice, is_bad_annotation, marker_tracks, read_eeg_file
 from ..recording import Piece, Recording, Track
 from ..tables.cells import iso_seconds
 from ..tables.spreadsheet import from_text
@@ -22,6 +22,8 @@ _EEG_SUFFIXES = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 _EEG_FOLDERS = ("eeg", "ses-*/eeg", "sub-*/eeg", "sub-*/ses-*/eeg")  # which leaves out derivatives
 _TYPES = {"EEG": "EEG", "REF": "EEG", "EMG": "EMG", "ECG": "ECG", "TRIG": "Trigger"}
 _TYPES |= dict.fromkeys(("EOG", "HEOG", "VEOG"), "EOG")
+
+Spans = list[tuple[float, float]]  # each one's start and end
 
 
 def read_bids(folder: str | Path) -> Recording:
@@ -44,11 +46,12 @@ def read_bids(folder: str | Path) -> Recording:
         "Give the EEG file the run- or acq- label of the one that belongs to it.",
     )
     recording = read_eeg_file(path)
-    notices += recording.notices
+    notices += [notice for notice in recording.notices if "stretches marked as bad" not in notice]
     eeg = _with_channel_table(recording.tracks[0], path, notices)
     eeg = replace(eeg, info=replace(eeg.info, name=stream_name(read_json(path, "eeg.json")) or eeg.info.name))
-    markers, gaps = _events(path, notices)
-    eeg = _without_gaps(eeg, gaps, path)
+    markers, gaps, bad = _events(path, notices)
+    notices += bad_spans_notice(path.name, bad or [span for span in eeg.bad_spans if not gaps])
+    eeg = replace(_without_gaps(eeg, gaps, path), bad_spans=(*eeg.bad_spans, *bad))
 
     motion = []
     for file in motion_files:
@@ -68,6 +71,27 @@ def read_bids(folder: str | Path) -> Recording:
         "positions; orientations and accelerations are not enough.",
     )
     return Recording([eeg, *motion, *(markers if markers or gaps else recording.tracks[1:])], notices)
+
+
+def read_bids_part(folder: Path) -> Recording | None:
+    """For `inspect`: what a folder with only EEG or only motion holds. None if it has both, or neither."""
+    folder = folder.parent if folder.name in ("eeg", "motion") else folder
+    patterns = (pattern.replace("eeg", "motion") for pattern in _EEG_FOLDERS)
+    motion = sorted(file for pattern in patterns for file in folder.glob(f"{pattern}/sub-*_motion.tsv"))
+    eeg = recordings_in(folder)
+    if bool(eeg) == bool(motion):
+        return None
+    first = (eeg or motion)[0]
+    found = read_eeg_file(first) if eeg else Recording([])
+    for file in (file for file in motion if file.parent == first.parent):
+        if positions := read_bids_motion(file):
+            found.tracks.append(positions.track(positions.start))
+            found.notices += positions.notices
+        else:
+            found.notices.append(f"{file.name} has no position (POS) channels.")
+    if len(eeg) > 1 or any(file.parent != first.parent for file in motion):
+        found.notices.append(f"{folder} holds more recordings. This is {first.relative_to(folder)}.")
+    return found
 
 
 def recordings_in(folder: Path) -> list[Path]:
@@ -167,20 +191,26 @@ def _with_channel_table(eeg: Track, path: Path, notices: list[str]) -> Track:
                 f"{table.name} does not list {listing(unlisted, 5)}; the EEG file's own names are used."
             )
         if bad := [name for name, row in rows.items() if row.get("status", "").lower() == "bad"]:
-            notices.append(f"{table.name} marks these channels as bad: {listing(bad)}.")
+            notices.append(f"{table.name} marks these channels as bad: {listing(bad)}. They are left out.")
         types = {
             name: _TYPES.get(row["type"].upper(), "Misc") for name, row in rows.items() if row.get("type")
         }
         channels = tuple(
-            replace(c, label=from_text(c.label), type=types.get(c.label, c.type)) for c in eeg.info.channels
+            replace(
+                c,
+                label=from_text(c.label),
+                type=types.get(c.label, c.type),
+                is_bad=c.is_bad or c.label in bad,
+            )
+            for c in eeg.info.channels
         )
         return replace(eeg, info=replace(eeg.info, channels=channels))
     return eeg
 
 
-def _events(eeg: Path, notices: list[str]) -> tuple[list[Track], list[tuple[float, float]]]:
-    """The markers, and the start and end of each stretch of EEG that was filled in."""
-    markers, gaps = [], []
+def _events(eeg: Path, notices: list[str]) -> tuple[list[Track], Spans, Spans]:
+    """The markers, the stretches of EEG that were filled in, and those that are marked as bad."""
+    markers, gaps, bad = [], [], []
     for table in sidecars(eeg, "events.tsv")[-1:]:
         rows = read_tsv(table, "onset")
         for row in rows:
@@ -192,9 +222,10 @@ def _events(eeg: Path, notices: list[str]) -> tuple[list[Track], list[tuple[floa
             else:
                 words = dict.fromkeys(filter(None, (row.get("trial_type"), row.get("value"))))
                 markers.append((onset, "/".join(map(from_text, words)) or "event"))
+                bad += [(onset, onset + duration)] * (is_bad_annotation(markers[-1][1]) and duration > 0)
         if untimed := len(rows) - len(markers) - len(gaps):
             notices.append(f"{table.name}: events without an onset ({untimed}) were left out.")
-    return marker_tracks(f"{eeg.stem} markers", markers), gaps
+    return marker_tracks(f"{eeg.stem} markers", markers), gaps, bad
 
 
 def _seconds(cell: str) -> float:

@@ -1,9 +1,10 @@
 """EEG files that MNE reads, piece by piece."""
 
 import logging
+import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +43,7 @@ _WARNINGS = {
 }
 
 
-def read_eeg_file(path: str | Path) -> Recording:
+def read_eeg_file(path: str | os.PathLike[str]) -> Recording:
     """An EEG track from time 0, then a Markers track if the file has annotations or triggers."""
     path = _header_file(Path(path))
     edf = read_edf_header(path) if path.suffix.lower() in (".edf", ".bdf") else None
@@ -52,6 +53,21 @@ def read_eeg_file(path: str | Path) -> Recording:
         raw.get_channel_types()  # fails on a damaged channel description
     require(raw.n_times > 0, f"{_data_file(raw, path)} holds no samples. Copy or download the data again.")
     _check_size(path, raw)
+    return _recording(raw, path, edf, notices)
+
+
+def read_raw(raw: Any) -> Recording:
+    """As `read_eeg_file`, for a Raw that the user has in memory. It is not changed."""
+    import mne
+
+    require(
+        isinstance(raw, mne.io.BaseRaw),
+        f"The EEG must be a path or a continuous MNE Raw, not a {type(raw).__name__}.",
+    )
+    return _recording(raw, Path("Raw"), None, [])
+
+
+def _recording(raw: Any, path: Path, edf: EdfHeader | None, notices: list[str]) -> Recording:
     channels, gains = _channels(raw, path, edf)
     # MNE resamples slower signals read by read, which is right only inside a run of whole records.
     mixed = edf and len(set(edf.samples_per_record)) > 1
@@ -60,14 +76,31 @@ def read_eeg_file(path: str | Path) -> Recording:
 
     rate = float(raw.info["sfreq"])
     info = StreamInfo(path.stem, "EEG", rate, channels)
-    tracks = [Track(info, int(raw.n_times), 0.0, (int(raw.n_times) - 1) / rate, source.pieces)]
     onsets = (raw.annotations.onset - raw.first_time).tolist()
     markers = list(zip(onsets, map(str, raw.annotations.description), strict=True))
-    notices += _cautions(raw, path, channels, markers)
+    bad = tuple(
+        (time, time + seconds)
+        for (time, text), seconds in zip(markers, raw.annotations.duration.tolist(), strict=True)
+        if is_bad_annotation(text) and seconds > 0
+    )
+    tracks = [Track(info, int(raw.n_times), 0.0, (int(raw.n_times) - 1) / rate, source.pieces, bad)]
+    notices += _cautions(raw, path, channels, markers) + bad_spans_notice(path.name, bad)
     for index, channel in enumerate(channels):
         if channel.type == "Trigger":
             markers += _triggers(source, index, notices)
     return Recording(tracks + marker_tracks(f"{path.stem} markers", markers), notices)
+
+
+def is_bad_annotation(text: str) -> bool:
+    """As in MNE. The BrainVision reader puts a marker's type before its text."""
+    return text.lower().removeprefix("comment/").startswith("bad")
+
+
+def bad_spans_notice(name: str, spans: Sequence[tuple[float, float]]) -> list[str]:
+    seconds = sum(end - start for start, end in spans)
+    return [f"{name}: stretches marked as bad ({len(spans)}, {seconds:.1f} s in all) are left out."] * bool(
+        spans
+    )
 
 
 def marker_tracks(name: str, markers: Iterable[tuple[float, str]]) -> list[Track]:
@@ -213,7 +246,7 @@ def _channels(raw: Any, path: Path, edf: EdfHeader | None) -> tuple[tuple[Channe
         # Most formats have no channel types, so MNE calls everything EEG.
         if kind == "EEG" and (named := re.search("EOG|EMG|ECG|EKG", label.upper())):
             kind = named[0].replace("K", "C")
-        channels.append(Channel(label, kind, "microvolts" if gain else ""))
+        channels.append(Channel(label, kind, "microvolts" if gain else "", is_bad=label in raw.info["bads"]))
         gains.append(gain or 1.0)
     return tuple(channels), np.array(gains)
 
@@ -236,12 +269,8 @@ def _cautions(
             f"{name} was paused, cut or joined at {listing((f'{t:.1f}' for t in sorted(set(cuts))), 5)} s. "
             "Positions after that line up only if they were cut alike: use the uncut recording."
         )
-    if bad := [
-        time for time, text in markers if text.lower().startswith("bad") and not _CUTS.fullmatch(text)
-    ]:
-        notices.append(f"{name}: stretches marked as bad ({len(bad)}) are read like the rest.")
     if raw.info["bads"]:
-        notices.append(f"{name} marks these channels as bad: {listing(raw.info['bads'])}.")
+        notices.append(f"{name} marks these channels as bad: {listing(raw.info['bads'])}. They are left out.")
     if unitless := [channel.label for channel in channels if channel.type == "EEG" and not channel.unit]:
         notices.append(
             f"{name} gives no unit for {listing(unitless, 5)}; the values are passed on as stored."

@@ -1,6 +1,7 @@
 """Positions from a file of any kind: tells the kind, and hands it to its reader."""
 
 import math
+import os
 import re
 from itertools import islice
 from pathlib import Path
@@ -9,6 +10,7 @@ from ...stream.core.errors import require
 from ..recording import Recording
 from ..tables.table import lines
 from ..tables.table_times import checked_time_unit
+from .arrays import read_numpy_file
 from .c3d_file import read_c3d
 from .motive import read_motive
 from .position_table import read_position_table
@@ -44,7 +46,7 @@ def read_motion_file(
 
 
 def read_positions(
-    path: str | Path,
+    path: str | os.PathLike[str],
     *,
     time_unit: str | None = None,
     rate: float | None = None,
@@ -61,6 +63,9 @@ def read_positions(
         not (rate and times), "--motion-rate and --motion-times both say when the rows were taken. Give one."
     )
     require(path.suffix.lower() != ".xdf", f"{path} is an XDF recording. Give it alone, without --motion.")
+    if path.suffix.lower() in (".npy", ".npz"):
+        require(not times and not trigger_column, f"{path} can have its times only in a column of its own.")
+        return read_numpy_file(path, unit, rate)
     vendor, separator = ("C3D", "") if path.suffix.lower() == ".c3d" else _vendor(path)
     if not vendor:
         return read_position_table(path, unit, rate, Path(times) if times else None, trigger_column)

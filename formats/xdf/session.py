@@ -10,7 +10,7 @@ import numpy as np
 
 from ...stream.core.chunks import Event, Opened
 from ...stream.core.errors import InputError, require
-from ...stream.feedback import Donor
+from ...stream.feedback import Donor, Table
 from ..header import parse_xml
 from . import write as xdf_write
 from .index import XdfIndex
@@ -25,8 +25,6 @@ BEFORE_THEY_EXISTED: dict[str, dict[str, Any]] = {
     "stacc": {"found_by": "looks"},
     "hex": {"found_by": "looks"},
 }
-
-Table = tuple[np.ndarray, dict[str, np.ndarray]]  # times, and columns by name
 
 
 def session_start(settings: dict[str, Any], started: str) -> bytes:

@@ -8,7 +8,15 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ...nodes.system import apart_from_terminal, open_shared_log
+from ...stream.pipeline import Analysis
+
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def plugin_sources(analysis: Analysis) -> dict[str, str]:
+    """By node. A node learns what to import from its parent process, and never from a message."""
+    return {plugin.kind.node: plugin.source for plugin in analysis.plugins}
 
 
 class NodeProcesses:
@@ -20,19 +28,14 @@ class NodeProcesses:
 
     def spawn(self, name: str) -> None:
         self.kill(name)
-        # In a group of its own, a node does not get the terminal's Ctrl-C. In a session of its own, Linux would
-        # ignore its niceness.
-        apart: dict[str, Any] = {"process_group": 0}
-        if sys.platform == "win32":
-            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-        with self._log.open("ab") as log:
+        with open_shared_log(self._log) as log:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "thetamap.nodes", name],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 env=ONE_THREAD | dict(os.environ),
-                **apart,
+                **apart_from_terminal(),
             )
         self._processes[name] = process
         assert process.stdin

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import signal
 import socket
 import tempfile
 import threading
@@ -18,6 +17,7 @@ from ...formats.lsl import confine_lsl
 from ...formats.recording import Piece, Track
 from ...nodes.network import LOOPBACK
 from ...nodes.spec import Outputs
+from ...nodes.system import ignore_interrupts, restore_handlers
 from ...sim.learner import Learner
 from ...sim.participant import Participant, Truth
 from ...stream.core.errors import RunFailed, require
@@ -66,9 +66,9 @@ def run_demo(demo: Demo, launch: Launch, out: Path, browser: bool) -> dict[str, 
 
     with tempfile.TemporaryDirectory() as folder:
         confine_lsl(folder)
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited, so that Ctrl-C is ours alone
+        handlers = ignore_interrupts()  # inherited, so that Ctrl-C is ours alone
         walker.start()
-        signal.signal(signal.SIGINT, handler)
+        restore_handlers(handlers)
         try:
             return run(launch, out, browser=browser, on_poll=end_with_walker)
         finally:
@@ -94,7 +94,7 @@ def _walk(demo: Demo, prefix: str, outlet: str, done: Any) -> None:
 
     from ...sim.replay import STEP_S, Player
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    ignore_interrupts()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     participant = Learner(demo.truth) if demo.learns else Participant(demo.truth)
     streams = demo.truth.streams(prefix)

@@ -1,15 +1,23 @@
-"""A live run's output folder: one run at a time, and where a broken-off run goes on."""
+"""A live run's output folder: one run at a time, and its checkpoints."""
 
 import contextlib
-import sys
-import time
+import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from ...formats.xdf.session import open_session
+from ...nodes import checkpoint, system
 from ...stream.core.errors import InputError, require
-from ...stream.signals.selection import OUTPUT_TYPE
+
+
+def check_run_file(out: Path) -> None:
+    """A run that got no data leaves a run.json, which the next one may replace."""
+    try:
+        is_free = json.loads((out / "run.json").read_bytes()).keys() >= {"format", "nodes", "control"}
+    except FileNotFoundError:
+        is_free = True
+    except (OSError, ValueError, AttributeError):
+        is_free = False
+    require(is_free, f"{out} holds a run.json that is not ours to replace. Choose another --out folder.")
 
 
 @contextlib.contextmanager
@@ -17,14 +25,7 @@ def lock_folder(out: Path) -> Iterator[None]:
     """The system lets go of the lock however the process ends."""
     with (out / ".lock").open("ab") as file:
         try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            system.lock(file)
         except (BlockingIOError, PermissionError):
             raise InputError(f"Another run is using {out}. Choose another --out folder.") from None
         except OSError:
@@ -32,15 +33,21 @@ def lock_folder(out: Path) -> Iterator[None]:
         yield
 
 
-def resume_point(out: Path) -> dict[str, Any]:
-    """The fields of the `RunSpec` that make a run go on with the folder's recording."""
-    import pylsl
+@contextlib.contextmanager
+def checkpoint_folder(out: Path, nodes: list[str], resume: bool) -> Iterator[None]:
+    """A broken-off run's checkpoints may be ahead of its recording. Only the feedback's is of use to `--resume`."""
+    folder = out / checkpoint.FOLDER
 
-    path = out / "session.xdf"
-    session = open_session(path)
-    require(session.whole_events, f"{path} holds no input. Start a new run in another folder.")
-    ends = [track.end for track in session.tracks if track.samples and track.info.type != OUTPUT_TYPE]
-    # LSL's clock starts again with the computer. The recording's goes on, by the time that has passed since.
-    expected = max(ends, default=0.0) + max(time.time() - path.stat().st_mtime, 1.0)
-    shift = expected - pylsl.local_clock()
-    return {"resume_events": session.whole_events, "clock_shift": shift if abs(shift) > 2 else 0.0}
+    def clear(keep_feedback: bool) -> None:
+        for path in folder.iterdir():
+            if path.name.removesuffix(".part") in nodes and not (keep_feedback and path.name == "feedback"):
+                path.unlink()
+
+    folder.mkdir(exist_ok=True)
+    clear(resume)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            clear((out / "session.xdf").exists())
+            folder.rmdir()  # unless it still holds a file

@@ -10,8 +10,10 @@ import zmq
 from ...formats.text import read_text
 from ...nodes.network import Network
 from ...nodes.node import SupervisorLink
+from ...nodes.system import others_can_read
 from ...stream.core.errors import InputError, require
 from ...stream.core.protocol import parse_command
+from ..settings import Launch
 from .children import NodeProcesses
 
 SHORTEST_KEY = 16
@@ -36,10 +38,22 @@ def read_key(path: str | Path) -> str:
     return key
 
 
+def readable_secrets(launch: Launch) -> list[str]:
+    """The files with a key or a password that every user of this computer can read."""
+    outputs = launch.tables["outputs"]
+    paths = [launch.run.key_file, outputs.mqtt.key_file]
+    paths += [output.password_file for output in (outputs.mqtt, outputs.websocket, outputs.osc)]
+    return [path for path in dict.fromkeys(paths) if Path(path).is_file() and others_can_read(Path(path))]
+
+
 def send_command(out: Path, text: str) -> None:
     parse_command(text)
     try:
         control = json.loads((out / "run.json").read_text(encoding="utf-8"))["control"]
+    except PermissionError:
+        raise InputError(
+            f"Only the user who started the run in {out} can send it commands this way."
+        ) from None
     except (OSError, ValueError, KeyError):
         raise InputError(
             f"{out} holds no run.json. Name the output folder of a run that is going on."
@@ -52,7 +66,7 @@ def send_command(out: Path, text: str) -> None:
     require(not answer["error"], answer["error"])
 
 
-def serve_host(address: str, supervisor: str, key_file: Path) -> None:
+def serve_host(address: str, supervisor: str, key_file: Path, plugins: dict[str, str]) -> None:
     """Starts and ends this computer's nodes as the supervisor says, for one run."""
     network = Network(address, read_key(key_file))
     network.listen(zmq.ROUTER)[0].close()  # says at once if the address is not this computer's
@@ -65,7 +79,12 @@ def serve_host(address: str, supervisor: str, key_file: Path) -> None:
                 link.send("host", exited=children.exited() if children else {})
                 order = link.receive(0.1) or {"word": ""}
                 if order["word"] == "spawn":
-                    start = {"supervisor": supervisor, "host": address, "secret": network.secret}
+                    start = {
+                        "supervisor": supervisor,
+                        "host": address,
+                        "secret": network.secret,
+                        "plugins": plugins,
+                    }
                     children = children or NodeProcesses(
                         start | {"token": order["token"]}, Path(folder, "log")
                     )

@@ -3,30 +3,30 @@
 import contextlib
 import os
 import secrets
-import signal
 import threading
 import time
-import uuid
 import webbrowser
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...formats.xdf.session import open_session, read_donor
-from ...nodes import checkpoint
+from ...formats.xdf.session import open_session
 from ...nodes.network import Network
 from ...nodes.spec import RunSpec
-from ...reports.report import write_report
-from ...reports.summary import Outcome, build_summary, prepare_folder, write_json, write_results
+from ...nodes.system import on_stop_request
+from ...reports.summary import Outcome, build_summary
 from ...stream.core.errors import InputError, RunFailed
 from ...stream.core.measure import Results
+from ...stream.plugins import failed_results
 from ...study.analyze import analyze
-from ..settings import Launch, with_arm_from_file
+from ...study.output import prepare_folder, results_in, set_aside, write_json, write_outcome
+from ..settings import Launch
 from ..view import StatusView, say
-from .folder import lock_folder, resume_point
+from .arm import prepare_arm
+from .folder import check_run_file, checkpoint_folder, lock_folder
 from .protocol_check import check_protocol
-from .remote import read_key
+from .remote import read_key, readable_secrets
+from .resume import prepare_resume
 from .supervisor import Supervisor
 
 
@@ -38,32 +38,36 @@ def run(
     on_poll: Callable[[Supervisor], None] = lambda _: None,
 ) -> dict[str, Any] | None:
     """Runs until Ctrl-C or a stop command. Returns the summary, or None if no data ever came."""
-    launch = with_arm_from_file(launch)
+    launch, donor = prepare_arm(launch)
     for text in [] if resume else check_protocol(launch):
         say(f"Warning: {text}", "yellow")
-    arm = launch.tables["arm"]
     spec = RunSpec(
-        id=uuid.uuid4().hex,
         page_token=secrets.token_urlsafe(16),
         out=str(out.absolute()),
         analysis=launch.analysis,
         feedback=launch.feedback,
-        arm=arm,
-        donor=read_donor(arm.recording) if arm.kind == "yoked" else None,
+        arm=launch.tables["arm"],
+        donor=donor,
         outputs=launch.tables["outputs"],
         wait_s=launch.run.wait_s,
         settings=launch.resolved(),
+        requires_key=launch.run.require_key,
     )
     network = Network(launch.run.host, read_key(launch.run.key_file))
+    for path in readable_secrets(launch):
+        say(
+            f"Warning: Other users of this computer can read {path}. To stop that, run: chmod 600 FILE",
+            "yellow",
+        )
+    check_run_file(out)
     if not resume:
-        prepare_folder(out)
-    with lock_folder(out), _checkpoint_folder(out, resume), _stop_signals() as signals:
-        if resume:
-            spec = replace(spec, **resume_point(out))
+        prepare_folder(out, launch.analysis)
+    with lock_folder(out), checkpoint_folder(out, spec.nodes, resume), _stop_signals() as signals:
+        spec, notes = prepare_resume(spec) if resume else (spec, [])
         supervisor = Supervisor(spec, network, launch.run.port, launch.run.hosts)
         try:
-            if resume:
-                supervisor.log("The run was resumed.")
+            for note in notes:
+                supervisor.log(note)
             _supervise(supervisor, launch, out, signals, on_poll, browser)
         finally:
             supervisor.close()
@@ -74,7 +78,7 @@ def _supervise(
     supervisor: Supervisor,
     launch: Launch,
     out: Path,
-    signals: list[int],
+    signals: list[float],
     on_poll: Callable[[Supervisor], None],
     browser: bool,
 ) -> None:
@@ -91,7 +95,7 @@ def _supervise(
                 browser = False
             if (description := _describe(supervisor, launch)) != described:
                 with contextlib.suppress(OSError):  # a full disk, or Windows while another program reads it
-                    write_json(out / "run.json", description)
+                    write_json(out / "run.json", description, private=True)
                     described = description
 
 
@@ -132,25 +136,29 @@ def _collect_results(supervisor: Supervisor, launch: Launch, out: Path) -> dict[
         )
     features, session = supervisor.nodes["features"].results, open_session(out / "session.xdf")
     by_name = {
-        name: r
+        name: result
         for node in supervisor.spec.measure_nodes
-        for name, r in supervisor.nodes[node].results.items()
+        for name, result in (supervisor.nodes[node].results or {}).items()
     }
-    results: list[Results] = [by_name[kind.name] for kind in supervisor.spec.analysis.kinds()]
+    results: list[Results] = [
+        by_name.get(kind.name) or failed_results(kind.name, supervisor.nodes[kind.node].cause)
+        for kind in supervisor.spec.analysis.kinds()
+    ]
     # A dying ingest node may have sent the features node what it had not yet sent the recorder.
     same_input = features["events"] == recorder.results["events"] and not supervisor.nodes["ingest"].deaths
     if same_input and not any(result.lost_frames for result in results):
+        summary = build_summary(features["summary"], features["notices"], results)
         outcome = Outcome(
-            build_summary(features["summary"], features["notices"], results), results, features["origin"]
+            summary, results, features["origin"], sent=session.outputs(), run_settings=session.settings
         )
-        outcome.add_feedback(session)
     else:  # the nodes did not all see what was recorded, and the recording is what counts
         say("Working out the results from the recording.")
         outcome = analyze(session, supervisor.spec.analysis)
     try:
-        write_results(out, outcome)
-        write_report(out, outcome, session, launch.analysis, launch.resolved())
-    except InputError as error:
+        if earlier := results_in(out, launch.analysis):
+            say(f"The files that had the results' names are now in {set_aside(out, earlier)}.")
+        write_outcome(out, outcome, launch.analysis, launch.resolved())
+    except (InputError, OSError) as error:
         raise InputError(
             f"{error} The recording is whole: `thetamap analyze` gives the same results."
         ) from None
@@ -158,43 +166,14 @@ def _collect_results(supervisor: Supervisor, launch: Launch, out: Path) -> dict[
 
 
 @contextlib.contextmanager
-def _checkpoint_folder(out: Path, resume: bool) -> Iterator[None]:
-    """A broken-off run's checkpoints may be ahead of its recording. Only the feedback's is of use to `--resume`."""
-    folder = out / checkpoint.FOLDER
+def _stop_signals() -> Iterator[list[float]]:
+    """Yields the times of the requests to stop. Only a third one, some seconds later, cuts an orderly end short."""
+    received: list[float] = []
 
-    def clear(keep_feedback: bool) -> None:
-        for path in folder.iterdir():
-            if not (keep_feedback and path.name == "feedback"):
-                path.unlink()
-
-    folder.mkdir(exist_ok=True)
-    clear(resume)
-    try:
-        yield
-    finally:
-        with contextlib.suppress(OSError):
-            clear((out / "session.xdf").exists())
-            folder.rmdir()  # unless it still holds that one
-
-
-@contextlib.contextmanager
-def _stop_signals() -> Iterator[list[int]]:
-    """Ctrl-C asks for an orderly end. Only a third, some seconds later, cuts it short."""
-    received: list[int] = []
-    first = [0.0]
-
-    def note(number: int, _: Any) -> None:
-        first[0] = first[0] or time.monotonic()
-        received.append(number)
-        if len(received) >= 3 and time.monotonic() - first[0] > 5:
+    def note() -> None:
+        received.append(time.monotonic())
+        if len(received) >= 3 and received[-1] - received[0] > 5:
             raise KeyboardInterrupt
 
-    numbers = [
-        getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
-    ]
-    before = {number: signal.signal(number, note) for number in numbers}
-    try:
+    with on_stop_request(note):
         yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

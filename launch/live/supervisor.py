@@ -15,11 +15,15 @@ from ...nodes.network import Network
 from ...nodes.spec import RunSpec
 from ...stream.core.errors import InputError, RunFailed, listing, nearest, require
 from ...stream.core.protocol import COMMAND_PREFIX, parse_command
-from .children import NodeProcesses
+from ...stream.plugins import NODE_PREFIX
+from .children import NodeProcesses, plugin_sources
 
 HEALTH_S = 0.25
 HUNG_S = 5.0
-BUSY_S = 120.0  # for a measure, whose refresh can be long, and for any node while it starts or ends
+BUSY_S = 120.0  # for a measure, whose refresh can be long, and for any node while it ends
+STARTING_S = 900.0  # the first start compiles code, and a busy computer takes minutes for that
+PLUGIN_S = 20.0
+NO_ANSWER = "it stopped answering"
 CRASH_LOOP = 4, 60.0  # so many deaths of one node within so many seconds
 
 
@@ -42,8 +46,8 @@ class Supervisor:
     """Call `poll` until `is_over`, then `close`."""
 
     def __init__(self, spec: RunSpec, network: Network, port: int, hosts: dict[str, tuple[str, ...]]) -> None:
-        names = ["ingest", "features", *spec.measure_nodes, "feedback", "recorder", *spec.outputs.nodes]
-        self.spec = spec
+        self.spec, names = spec, spec.nodes
+        self._plugins = plugin_sources(spec.analysis)
         self.nodes = {name: NodeState() for name in names}
         for host, name in ((host, name) for host, hosted in hosts.items() for name in hosted):
             require(
@@ -63,6 +67,7 @@ class Supervisor:
             "host": network.host,
             "secret": network.secret,
             "token": self.token,
+            "plugins": self._plugins,
         }
         self._children = NodeProcesses(start, Path(spec.out) / "nodes.log")
         self._hosts: dict[str, bytes] = dict.fromkeys(hosts, b"")
@@ -75,7 +80,7 @@ class Supervisor:
 
     @property
     def is_up(self) -> bool:
-        return all(node.was_ready for node in self.nodes.values())
+        return all(node.was_ready or name in self._plugins for name, node in self.nodes.items())
 
     @property
     def is_over(self) -> bool:
@@ -126,7 +131,10 @@ class Supervisor:
     def _may_begin(self) -> bool:
         """A measure that has been set up need not be waited for while it warms up: it catches up from the log."""
         measures = self.spec.measure_nodes
-        return all(node.was_ready or (name in measures and node.status) for name, node in self.nodes.items())
+        return all(
+            node.was_ready or name in self._plugins or (name in measures and node.status)
+            for name, node in self.nodes.items()
+        )
 
     def _note(self, text: str) -> None:
         self.events.append(f"{time.strftime('%H:%M:%S')} {text}")
@@ -185,6 +193,7 @@ class Supervisor:
             for other in (other for other, state in self.nodes.items() if state.ready):
                 self.send(other, "peers", topics=self._topics)
             self._ingest_asked &= name != "recorder"
+            self._end_topics_of_dropped()
         elif word == "recorded" and not self._ingest_going and self.nodes["ingest"].ready:
             self.send("ingest", "go", events=message["events"], opened=message["opened"])
             self._ingest_going = True
@@ -197,6 +206,8 @@ class Supervisor:
                 self._note(f"{message['by']}: {error}")
         elif word == "stop":
             self.stopping = True
+        elif word in ("crashed", "refused") and name in self._plugins:
+            self._drop_plugin(name, message["text"])
         elif word == "crashed" or (word == "refused" and node.deaths and name != "features"):
             node.cause = message["text"]
         elif word == "refused":
@@ -229,10 +240,13 @@ class Supervisor:
         away, self._last_poll = now - self._last_poll, now
         for name, node in self.nodes.items():
             node.heard += away if away > 1 else 0  # this process was held up, not the node
-            patient = self.stopping or not node.ready or name in self.spec.measure_nodes
+            limit_s = BUSY_S if self.stopping or name in self.spec.measure_nodes else HUNG_S
+            limit_s = limit_s if node.ready else BUSY_S if node.deaths else STARTING_S
+            if name in self._plugins:
+                limit_s = PLUGIN_S if node.ready or self.stopping else BUSY_S
             awaits_host = node.host and not self._hosts[node.host]
-            if not node.finished and not awaits_host and now - node.heard > (BUSY_S if patient else HUNG_S):
-                self._restart_or_fail(name, "it stopped answering")
+            if not node.finished and not awaits_host and now - node.heard > limit_s:
+                self._restart_or_fail(name, NO_ANSWER)
 
     def _restart_or_fail(self, name: str, cause: str) -> None:
         node, now = self.nodes[name], time.monotonic()
@@ -240,7 +254,13 @@ class Supervisor:
             return
         cause, node.cause = node.cause or cause, ""
         node.deaths.append(now)
-        if not node.was_ready or sum(now - death < CRASH_LOOP[1] for death in node.deaths) >= CRASH_LOOP[0]:
+        if name in self._plugins and (cause == NO_ANSWER or len(node.deaths) > 1):
+            self._drop_plugin(name, cause)
+            return
+        if (
+            not (node.was_ready or name in self._plugins)
+            or sum(now - death < CRASH_LOOP[1] for death in node.deaths) >= CRASH_LOOP[0]
+        ):
             how = "keeps failing" if node.was_ready else "could not start"
             self._fail_run(
                 name, RunFailed(f"The {name} node {how}: {cause}. nodes.log in the output folder has more.")
@@ -250,6 +270,20 @@ class Supervisor:
         if name == "ingest":
             self._ingest_asked = self._ingest_going = False
         self._spawn(name)
+
+    def _drop_plugin(self, name: str, cause: str) -> None:
+        """A restart would meet the same data, and fail again. The run goes on without it."""
+        node = self.nodes[name]
+        self._children.kill(name)
+        node.finished, node.cause, node.peer = True, cause, b""
+        node.ready = node.was_ready = True
+        node.status = {"dropped": name.removeprefix(NODE_PREFIX)}
+        self.log(f"The plug-in '{node.status['dropped']}' has failed, and is left out: {cause}")
+        self._end_topics_of_dropped()
+
+    def _end_topics_of_dropped(self) -> None:
+        topics = [f"readouts/{name}" for name, node in self.nodes.items() if "dropped" in node.status]
+        self.send("recorder", "ended", topics=topics)
 
     def _fail_run(self, name: str, failure: Exception) -> None:
         """Ends the run. The other nodes get no more from this one, but the recording is saved first."""

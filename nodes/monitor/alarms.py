@@ -37,6 +37,12 @@ def alarms(nodes: dict[str, dict[str, Any]], reason_s: float = 0.0) -> list[str]
     ):
         found.append(INPUT_FAULTS[reason])
     found += nodes["features"].get("warnings", []) + feedback.get("alarms", [])
+    found += [
+        f"The plug-in '{status['dropped']}' has failed. The recording and the other measures go on."
+        for status in nodes.values()
+        if "dropped" in status
+    ]
+    found += nodes["ingest"].get("alarms", [])
     if recorder.get("trouble"):
         found.append(f"The recording cannot be written ({recorder['trouble']}). Free some disk space now.")
     elif recorder.get("free_bytes", LOW_DISK_BYTES) < LOW_DISK_BYTES:

@@ -19,9 +19,10 @@ from ...stream.core.protocol import parse_command
 from ...stream.feedback import Feedback
 from ..bus import Message
 from ..network import LOOPBACK
-from ..node import SupervisorLink, lower_priority
+from ..node import SupervisorLink
 from ..outputs.serving import ServingNode, start_site
 from ..spec import RunSpec
+from ..system import lower_priority
 from .alarms import alarms
 
 SERIES_S = 0.5  # between two points of a plot
@@ -148,6 +149,8 @@ class Monitor(ServingNode):
 
     async def _state(self, request: web.Request) -> web.Response:
         """`since` is the cursor of the last answer. One from before a restart of this node gets everything."""
+        if self.spec.requires_key:
+            self._check_token(request)
         process, points, version, *_ = *request.query.get("since", "").split("-"), "", ""
         known = process == str(os.getpid()) and points.isdecimal() and version.isdecimal()
         first, seen = (int(points[:12]), int(version[:12])) if known else (0, 0)
@@ -160,12 +163,15 @@ class Monitor(ServingNode):
             text=f'{{{",".join(parts)},"status":{self._status}}}', content_type="application/json"
         )
 
-    async def _command(self, request: web.Request) -> web.Response:
+    def _check_token(self, request: web.Request) -> None:
         token = request.headers.get("X-Token", "").encode(errors="replace")
         if not hmac.compare_digest(token, self.spec.page_token.encode()):
             raise web.HTTPForbidden(
-                text="The controls need this run's token. Open the address that thetamap printed."
+                text="This needs the run's token. Open the address that thetamap printed."
             )
+
+    async def _command(self, request: web.Request) -> web.Response:
+        self._check_token(request)
         text = (await request.read()).decode(errors="replace")
         try:
             parse_command(text)

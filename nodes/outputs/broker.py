@@ -14,7 +14,6 @@ from amqtt.plugins.base import BaseAuthPlugin
 from ...stream.core.errors import InputError
 from ..network import cannot_listen
 from ..spec import MqttOutput
-from .serving import read_password
 
 
 class OneAccount(BaseAuthPlugin):
@@ -45,7 +44,7 @@ def client_tls(settings: MqttOutput) -> ssl.SSLContext | None:
     return context
 
 
-async def start_broker(settings: MqttOutput) -> tuple[Broker, int]:
+async def start_broker(settings: MqttOutput, username: str, password: str) -> tuple[Broker, int]:
     """Returns the broker and its port. asyncio turns Nagle's delay off on each connection."""
     try:
         with contextlib.closing(socket.create_server((settings.host, settings.port))) as probe:
@@ -69,7 +68,7 @@ async def start_broker(settings: MqttOutput) -> tuple[Broker, int]:
             "certfile": Path(settings.certificate_file),
             "keyfile": Path(settings.key_file),
         }
-    account = {"username": settings.username, "password": read_password(settings.password_file)}
+    account = {"username": username, "password": password}
     broker = Broker({"listeners": {"default": listener}, "plugins": {f"{__name__}.OneAccount": account}})
     await broker.start()
     return broker, port

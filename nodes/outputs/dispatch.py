@@ -8,8 +8,9 @@ import pylsl
 from ...stream.core.measure import Readout
 from ...stream.feedback import Feedback
 from ..bus import NEWEST, Message
-from ..node import SupervisorLink, lower_priority
+from ..node import SupervisorLink
 from ..spec import RunSpec
+from ..system import lower_priority
 from .outbox import Outbox
 from .payload import payloads
 from .serving import ServingNode

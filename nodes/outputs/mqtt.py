@@ -17,6 +17,7 @@ from .outbox import Outbox
 from .serving import read_password
 
 RETRY_S = 0.5
+KEY_USERNAME = "thetamap"
 
 
 async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
@@ -24,13 +25,15 @@ async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
         logging.getLogger(name).setLevel(logging.CRITICAL)
     settings = relay.spec.outputs.mqtt
     host, port = settings.broker or settings.host.replace("0.0.0.0", LOOPBACK), settings.port
-    embedded = None
+    embedded, username, password = None, settings.username, read_password(settings.password_file)
     if not settings.broker:
-        embedded, port = await start_broker(settings)
+        if relay.key and not username:
+            username, password = KEY_USERNAME, relay.key
+        embedded, port = await start_broker(settings, username, password)
     relay.addresses["mqtt"] = f"{'mqtts' if settings.tls else 'mqtt'}://{host}:{port}"
     options: dict[str, Any] = {
-        "username": settings.username or None,
-        "password": read_password(settings.password_file) or None,
+        "username": username or None,
+        "password": password or None,
         "tls_context": client_tls(settings),
         "socket_options": [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     }
@@ -57,7 +60,9 @@ async def _exchange(
     relay: Dispatcher, client: aiomqtt.Client, send: Callable[..., Any], ready: asyncio.Event
 ) -> None:
     topic = relay.spec.outputs.mqtt.topic
-    await client.subscribe([(f"{topic}/command", 0), (f"{topic}/ack", 0)])
+    # Who may publish on the lab's own broker is not ours to check.
+    takes_commands = not (relay.key and relay.spec.outputs.mqtt.broker)
+    await client.subscribe([(f"{topic}/ack", 0), *[(f"{topic}/command", 0)] * takes_commands])
     if ready.is_set():
         relay.call_in_main_thread(lambda: relay.log("The MQTT broker is back."))
     relay.facts["broker"] = True

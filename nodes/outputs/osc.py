@@ -35,7 +35,7 @@ class Acknowledgements(asyncio.DatagramProtocol):
 
 async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
     settings, loop = relay.spec.outputs.osc, asyncio.get_running_loop()
-    receiver = Acknowledgements(relay, read_password(settings.password_file))
+    receiver = Acknowledgements(relay, read_password(settings.password_file) or relay.key)
     try:
         target = socket.gethostbyname(settings.target), settings.target_port
     except OSError as error:

@@ -34,6 +34,11 @@ class ServingNode(Node):
         """From the loop's thread, which must not touch the bus."""
         self._main_thread_calls.put(call)
 
+    @property
+    def key(self) -> str:
+        """What each client must give; empty unless the launch file demands the key."""
+        return self.network.secret if self.spec.requires_key else ""
+
     def command(self, text: str, by: str) -> None:
         self.call_in_main_thread(lambda: self.link.send("command", text=text, by=by))
 

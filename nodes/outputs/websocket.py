@@ -19,7 +19,7 @@ SEND_BUFFER = 16384  # small, so that a stalled client skips rows instead of get
 
 async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
     settings = relay.spec.outputs.websocket
-    password = read_password(settings.password_file)
+    password = read_password(settings.password_file) or relay.key
 
     async def connect(request: web.Request) -> web.WebSocketResponse:
         if not hmac.compare_digest(

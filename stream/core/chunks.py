@@ -16,9 +16,13 @@ Role = Literal["eeg", "motion", "markers"]
 
 @dataclass(frozen=True)
 class Channel(Portable):
+    """A value times `scale` is in `unit`."""
+
     label: str
     type: str = ""
     unit: str = ""
+    scale: float = 1.0
+    is_bad: bool = False
 
 
 @dataclass(frozen=True)

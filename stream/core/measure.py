@@ -33,22 +33,23 @@ class Readout(Portable):
     values: dict[str, float]
 
 
+@dataclass(frozen=True)
+class NoSettings(Portable):
+    pass
+
+
 class Measure(Portable):
     """An incremental measure. How frames are cut into pushes, and when it is read, must not change a result."""
 
     name: ClassVar[str]
-    table: ClassVar[str]  # of the launch file, holding its settings
-    Settings: ClassVar[type]
-    node: ClassVar[str]  # the process that runs it live
+    table: ClassVar[str]  # of the launch file, holding its settings; a plug-in's is its name unless given
+    Settings: ClassVar[type] = NoSettings
+    node: ClassVar[str]  # the process that runs it live; a plug-in always gets its own
     outputs: ClassVar[tuple[str, ...]] = ()
     refresh_s: ClassVar[float] = 0.25
-    first_value_s: ClassVar[float] = (
-        0.0  # about how long a walker is in the room before its outputs have values
-    )
+    first_value_s: ClassVar[float] = 0.0  # about how long it takes until its outputs have values
     carries_over: ClassVar[bool] = False  # whether `carry_over` spares a later block that wait
-    checkpoints: ClassVar[bool] = (
-        True  # else its state is too large, and a restart rebuilds it from the recording
-    )
+    checkpoints: ClassVar[bool] = True  # else a restart rebuilds its state from the recording
 
     def __init__(self, settings: Any, scope: Scope, tables: dict[str, Any]) -> None:
         """`tables` holds every measure's settings, for one that builds on another."""
@@ -130,6 +131,10 @@ class BlockedMeasure(Portable):
         self.frames = 0
         self.time = np.nan
 
+    @property
+    def kind(self) -> type[Measure]:
+        return type(self.whole)
+
     def push(self, frames: Frames) -> None:
         """Frames seen before, as a restarted sender repeats them, are passed over."""
         if frames.index < self.frames:
@@ -174,7 +179,7 @@ class BlockedMeasure(Portable):
             scope = Scope(self._protocol.planned_seconds(number), self._half_life_s)
             if self._current and self._current.carries_over:
                 self._by_room[self._room] = self._current
-            self._current = type(self.whole)(self._tables[self.whole.table], scope, self._tables)
+            self._current = self.kind(self._tables[self.whole.table], scope, self._tables)
             self._room = self._protocol.blocks[number - 1].room
             if earlier := self._by_room.pop(self._room, None):
                 self._current.carry_over(earlier)

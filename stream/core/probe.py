@@ -37,6 +37,17 @@ class Probe(Portable):
     steps: Literal["kept", "removed", "only"] = "kept"
     high_pass: bool = True
 
+    def check(self) -> None:
+        """Raises unless a filter can be made for it."""
+        if self.kind not in ("haar", "morlet", "power", "band", "signal", "samples"):
+            raise ValueError(f"there is no kind of probe called '{self.kind}'")
+        if self.kind not in ("signal", "samples") and not (0.5 <= self.hz <= 1000 and 1 <= self.cycles <= 30):
+            raise ValueError("a probe needs hz from 0.5 to 1000, and cycles from 1 to 30")
+        if (self.kind == "band" and not self.high_hz > self.hz) or not 0 <= self.average_s <= 1:
+            raise ValueError("a probe needs average_s from 0 to 1, and a band needs high_hz above hz")
+        if not isinstance(self.channel, str) or self.steps not in ("kept", "removed", "only"):
+            raise ValueError("a probe's channel must be text, and its steps 'kept', 'removed' or 'only'")
+
     @property
     def is_power(self) -> bool:
         return self.kind in ("power", "band")

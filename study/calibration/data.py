@@ -186,7 +186,7 @@ def _samples(
         parts.append(np.array([stretch[probe] for probe in probes], np.float32))
         eeg.forget(until)
 
-    for t, values in track.pieces():
+    for t, values in track.usable_pieces():
         eeg.push(t, values)
         take(eeg.known_until)
         if done - eeg.first > LONGEST_S:

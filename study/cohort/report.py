@@ -10,10 +10,10 @@ import numpy as np
 
 from ...reports.cohort_charts import Chart
 from ...reports.page import closing_sections, html_list, html_table, opening, shown
-from ...reports.summary import write_json
-from ...reports.tables import flattened, write_csv
+from ...reports.tables import flattened
 from ...sim.head import quietly
 from ...stream.core.errors import InputError, require
+from ..output import write_csv, write_json
 from .group import FORMAT, SECTIONS, Study
 from .papers.snider import own_over_swapped
 
@@ -27,6 +27,7 @@ COLUMNS = {
     "hex_z": ("hex.z", ".2f"),
     "orientation_deg": ("hex.orientation_deg", ".1f"),
 }
+CACHE_TAG = "Signature: 8a477f597d28d172789f06886806bc55\n"
 CAUTION = (
     "Each p allows for the comparisons within its own analysis only. Among so many analyses, expect one or two to "
     "reach 0.05 by chance: report those that you planned. The manual's page on studies sets each procedure beside "
@@ -34,7 +35,7 @@ CAUTION = (
 )
 
 
-def prepare_study_folder(folder: Path) -> Path:
+def prepare_study_folder(folder: Path, cohort: Path) -> Path:
     """Returns the cache. A study may go on in its own folder, and replaces its own results there."""
     require(folder.is_dir() or not folder.exists(), f"{folder} is a file. Name a folder with --out.")
     taken = [
@@ -43,11 +44,19 @@ def prepare_study_folder(folder: Path) -> Path:
         if (folder / name).exists()
     ]
     taken += [f"{name}.csv" for name in TABLES if (folder / f"{name}.csv").exists()]
-    is_ours = (folder / CACHE / "CACHEDIR.TAG").exists()
+    tag = folder / CACHE / "CACHEDIR.TAG"
+    is_ours = tag.is_file() and tag.read_text("latin-1") == CACHE_TAG
+    require(
+        not any(
+            cohort.exists() and (folder / name).exists() and cohort.samefile(folder / name) for name in taken
+        ),
+        f"{cohort} has the name of one of the study's results. Rename it, or choose another --out folder.",
+    )
+    taken += [CACHE] * any((folder / CACHE).glob("*"))
     require(is_ours or not taken, f"{folder} already holds {', '.join(taken)}. Choose another --out folder.")
     try:
         (folder / CACHE).mkdir(parents=True, exist_ok=True)
-        (folder / CACHE / "CACHEDIR.TAG").write_text("Signature: 8a477f597d28d172789f06886806bc55\n")
+        tag.write_text(CACHE_TAG)
     except OSError as error:
         raise InputError(
             f"The folder {folder} cannot be made: {error.strerror}. Choose another --out."
@@ -59,7 +68,7 @@ def write_study(folder: Path, study: Study, settings: dict[str, Any]) -> None:
     try:
         for name, table in TABLES.items():
             header, *rows = table(study)
-            write_csv(folder / f"{name}.csv", header, rows)
+            write_csv(folder / f"{name}.csv", header, rows, replace=True)
         arrays = {
             f"{key}_{n}": a for key, finding in study.findings.items() for n, a in finding.arrays.items()
         }

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from thetamap import fit_field
 from thetamap.formats.inputs import recording_events
 from thetamap.formats.xdf.session import open_session
 from thetamap.sim.walk import TASKS
 from thetamap.stream.core.measure import Scope
 from thetamap.stream.feedback import FeedbackSettings
-from thetamap.stream.measures.field.measure import Field, fit_field
+from thetamap.stream.measures.field.measure import Field
 from thetamap.stream.measures.hex.measure import Hexadirectional
 from thetamap.stream.measures.stacc.measure import StaccTest
 from thetamap.stream.pipeline import Analysis

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from thetamap.launch.settings import parse_launch
-from thetamap.reports.report import write_report
-from thetamap.reports.summary import write_results
 from thetamap.study.analyze import analyze
+from thetamap.study.output import write_outcome
 
 from support.feeding import changed
 from support.scenarios import planted
@@ -18,8 +17,7 @@ SETTINGS = {"stacc": {"map": {"cell_m": 0.05}}, "protocol": {"blocks": [{"kind":
 def written(folder, recording):
     launch = parse_launch(SETTINGS)
     outcome = analyze(recording, launch.analysis, over_time=True)
-    write_results(folder, outcome)
-    write_report(folder, outcome, recording, launch.analysis, launch.resolved())
+    write_outcome(folder, outcome, launch.analysis, launch.resolved())
     return json.loads((folder / "summary.json").read_text())
 
 

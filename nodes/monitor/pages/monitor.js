@@ -129,7 +129,8 @@ async function command(text) {
 async function follow() {
   let state = null;
   try {
-    state = await (await fetch(`state?since=${run.cursor}`, { signal: AbortSignal.timeout(5000) })).json();
+    const options = { headers: { "X-Token": token ?? "" }, signal: AbortSignal.timeout(5000) };
+    state = await (await fetch(`state?since=${run.cursor}`, options)).json();
   } catch {
     enable(false);
     showAlarms(["No contact with the run: it has ended, or the monitor is restarting. What is shown is old."]);

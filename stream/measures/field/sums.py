@@ -16,6 +16,7 @@ MARGIN_M = 0.75
 REACH_M = 16.0  # in a larger space, a field covers this much round the walker
 HALF_KEPT_SNR = 12.0
 STANDS_OUT_SNR = 14.0  # in a room of 20 m², noise alone gets there in under 1% of runs
+SHIFTS, SHORTEST_TESTED_S = 199, 40.0
 STEP_LEFTOVER = 0.02  # of the step artefact's variance, which cleaning may have left
 
 _K_X = np.arange(-24.0, 24.1, 1.5)  # the noise changes slowly with the wave vector, so a coarse grid serves
@@ -147,6 +148,20 @@ class Spectrum:
         values[near] = self._to_floor(self._sums * self._kept).real[near] / (density + 0.3 * density.mean())
         return values / (np.nanstd(values) or 1.0)
 
+    def shift_p(self) -> float:
+        """Against the signal shifted round in time by at least a twentieth of its length. NaN for a short walk."""
+        signal = self._slots[3]
+        if self._slots[2].sum() < SHORTEST_TESTED_S:
+            return np.nan
+        shifts = np.random.default_rng(0).integers(len(signal) // 20, len(signal) * 19 // 20, SHIFTS)
+        sizes = np.array(
+            [
+                np.sum(self._band * (np.abs(self._wave_sums(np.roll(signal, shift))) ** 2 / self._power) ** 2)
+                for shift in (0, *shifts)
+            ]
+        )
+        return float(np.mean(sizes >= sizes[0]))
+
     @property
     def stands_out(self) -> bool:
         area = np.prod(np.ptp(self._slots[:2], axis=1))
@@ -164,11 +179,12 @@ class Spectrum:
         return bool(own > STEP_LEFTOVER * steps)
 
     def _transform(self, signal: int) -> tuple[np.ndarray, np.ndarray]:
-        sums = scipy.fft.rfft2(_spread(*self._places, self._slots[3 + signal].copy(), *self.shape))[
-            self._used
-        ]
+        sums = self._wave_sums(self._slots[3 + signal].copy())
         noise, (along_x, along_y) = self._noise[signal], self._from_coarse
         return sums, along_x @ (noise + 0.05 * noise.mean()) @ along_y.T
+
+    def _wave_sums(self, values: np.ndarray) -> np.ndarray:
+        return scipy.fft.rfft2(_spread(*self._places, values, *self.shape))[self._used]
 
     def _to_floor(self, weights: np.ndarray) -> np.ndarray:
         whole = np.zeros(self.shape, np.complex64)

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from thetamap import fit_field
 from thetamap.formats.inputs import recording_events
 from thetamap.launch.settings import parse_launch
 from thetamap.sim.participant import Participant, synthetic_recording
@@ -11,7 +12,7 @@ from thetamap.sim.walk import Walk
 from thetamap.stream.core.errors import InputError
 from thetamap.stream.core.probe import Probe
 from thetamap.stream.maths.betting import BettingTest
-from thetamap.stream.measures.field.measure import Field, fit_field
+from thetamap.stream.measures.field.measure import Field
 from thetamap.stream.measures.field.sums import FieldSums
 from thetamap.stream.measures.stacc.measure import StaccTest
 from thetamap.stream.pipeline import Analysis, Pipeline

@@ -1,0 +1,164 @@
+"""`thetamap.analyze` and its result. The command `thetamap analyze` calls this too."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .formats.inputs import ALIGNMENT, Source
+from .formats.plugins import register, with_full_path
+from .launch import flags
+from .launch.settings import TABLES, Launch, read_launch_file
+from .reports.report import headline_html
+from .reports.summary import Outcome
+from .reports.tables import TABLES as RESULT_TABLES
+from .stream.core.errors import InputError, listing, nearest, require
+from .stream.core.measure import Measure
+from .study import analyze as offline
+from .study.output import check_folder, prepare_folder, write_outcome
+
+_STREAMS = ("eeg_stream", "motion_stream")
+_MAIN_FIGURES = 6
+
+
+class AnalysisResult:
+    """The results of one recording. `summary` holds the same as `summary.json`."""
+
+    def __init__(self, outcome: Outcome, launch: Launch) -> None:
+        self.summary: dict[str, Any] = outcome.summary
+        self._outcome, self._launch = outcome, launch
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether this is a blinded run, whose figures and feedback are not shown."""
+        return self._outcome.is_blind
+
+    def plot(self, *titles: str, block: int = 0) -> Any:
+        """Returns a matplotlib figure of the main results, or of the report's figures with these titles.
+
+        Block 0 is the whole run. The title "all" gives every figure.
+        """
+        from matplotlib import pyplot
+
+        from .reports.static_figures import draw, has_data
+
+        numbers = [part.get("number", 0) for part, _ in self._outcome.parts()]
+        require(block in numbers, f"There is no block {block}. There are {listing(map(str, numbers))}.")
+        panels, series = self._outcome.panels(self._launch.analysis, block)
+        by_title = {panel.title.lower(): panel for panel in panels}
+        for title in titles:
+            require(
+                title.lower() in ("all", *by_title),
+                f"There is no figure '{title}'. There are: {listing((panel.title for panel in panels), 99)}.",
+            )
+        if titles and "all" not in map(str.lower, titles):
+            return draw(pyplot.figure(), [by_title[title.lower()] for title in titles], series)
+        filled = [panel for panel in panels if has_data(panel, series)] or panels
+        return draw(pyplot.figure(), filled if titles else filled[:_MAIN_FIGURES], series)
+
+    def to_data_frame(self, table: str = "results") -> Any:
+        """Returns a pandas DataFrame of "results", "series", "map", "events" or "feedback", as in those CSV files."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_data_frame needs pandas. Install it with: pip install pandas") from None
+
+        outcome = self._outcome
+        if table == "feedback":
+            require(outcome.feedback, "This recording gives no feedback.")
+            require(not outcome.is_blind, "This run is blinded. To see its feedback, give unblind=True.")
+            assert outcome.feedback
+            return pandas.DataFrame({"time": outcome.feedback[0] - outcome.origin, **outcome.feedback[1]})
+        require(
+            table in RESULT_TABLES,
+            f"There is no table '{table}'. There are {listing(RESULT_TABLES)}, feedback.",
+        )
+        header, rows = RESULT_TABLES[table](outcome, self._launch.analysis)
+        return pandas.DataFrame(list(rows), columns=header)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes the files that `thetamap analyze` writes. It never replaces a file."""
+        prepare_folder(Path(folder), self._launch.analysis)
+        write_outcome(Path(folder), self._outcome, self._launch.analysis, self._launch.resolved())
+
+    def __repr__(self) -> str:
+        parts = [f"{self.summary['walking']['seconds']:.0f} s of walking"]
+        for name, key in () if self.is_blind else (("map", "stacc"), ("six-fold", "hex")):
+            z, p = self.summary[key]["z"], self.summary[key]["p"]
+            parts.append(f"{name}: too little data" if z is None else f"{name} z {z:.2f}, p {p:.3f}")
+        return "\n".join(
+            [f"<AnalysisResult | {' | '.join(parts)}>", *map("Warning: {}".format, self.summary["warnings"])]
+        )
+
+    def _repr_html_(self) -> str:
+        return headline_html(self._outcome)
+
+
+def analyze(
+    eeg: Any,
+    positions: Any = None,
+    *,
+    config: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    plugins: Sequence[type[Measure] | str] = (),
+    out: str | os.PathLike[str] | None = None,
+    sweep: bool = False,
+    unblind: bool = False,
+    progress: Callable[[float], None] | None = None,
+    **settings: Any,
+) -> AnalysisResult:
+    """Works out the measures of one recording. Nothing is written unless you give `out`.
+
+    `eeg` is an MNE `Raw`, or the path of an EEG file, an XDF file, a run's folder or a BIDS folder. Channels that are
+    marked as bad, and stretches with an annotation that begins with "BAD", are left out.
+
+    `positions` is the path of a position file, or an array or DataFrame with the columns time, x, y and optionally z.
+    Times are in seconds from the EEG's first sample. A NaN position is a lost one.
+
+    `config` is a launch file, or its content as a dict. `settings` are the command's flags, such as `channel="Cz"` or
+    `motion_offset=0.2`, or tables of a launch file, such as `stacc={"hz": 7}`. `eeg_stream` and `motion_stream` choose
+    among the streams of a recording. `plugins` are your own measures. `progress` is called with the share done.
+    """
+    overrides = flags.signal_flags(settings) | {"controls.sweep": sweep or None}
+    if isinstance(overrides["eeg.reference"], list | tuple):
+        overrides["eeg.reference"] = ",".join(overrides["eeg.reference"])
+    known = [*flags.SETTINGS, *ALIGNMENT, *_STREAMS]
+    for name in [name for name in settings if name not in known]:
+        require(
+            isinstance(settings[name], Mapping),
+            f"analyze has no setting '{name}'. The nearest is '{nearest(name, [*known, *TABLES])}'.",
+        )
+        overrides |= {f"{name}.{key}": value for key, value in settings[name].items()}
+    content = config if config is None or isinstance(config, Mapping) else Path(config)
+    if plugins:
+        named = (read_launch_file(content) if isinstance(content, Path) else content or {}).get("plugins", {})
+        own = [with_full_path(one, Path.cwd()) if isinstance(one, str) else register(one) for one in plugins]
+        overrides["plugins.measures"] = [*named.get("measures", ()), *own]
+    if out is not None:
+        check_folder(Path(out))
+    recording, launch = flags.recording_and_launch(_source(eeg, positions, settings), content, overrides)
+    if out is not None:
+        prepare_folder(Path(out), launch.analysis)
+    outcome = offline.analyze(
+        recording,
+        launch.analysis,
+        progress or (lambda _: None),
+        over_time=True,
+        feedback=launch.feedback,
+        unblind=unblind,
+    )
+    result = AnalysisResult(outcome, launch)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _source(eeg: Any, positions: Any, settings: Mapping[str, Any]) -> Source:
+    alignment: dict[str, Any] = {name: settings.get(name) for name in ALIGNMENT}
+    if positions is not None:
+        return Source(None, eeg, positions, **alignment)
+    require(
+        isinstance(eeg, str | os.PathLike),
+        "The positions are missing. Give a file, or an array or DataFrame with the columns time, x, y and z.",
+    )
+    eeg_stream, motion_stream = (settings.get(name) or "" for name in _STREAMS)
+    return Source(Path(eeg), eeg_stream, motion_stream, **alignment)

@@ -1,0 +1,111 @@
+"""All that differs between Windows, macOS and Linux."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+CLOSING_S = 4.5  # Windows ends a process five seconds after its console is closed
+_CONSOLE_CLOSED = (2, 5, 6)  # Windows' numbers for a closed window, a log-off and a shutdown
+
+
+def lower_priority(niceness: int) -> None:
+    """Lets the feedback's path go first, where the system allows. A batch thread that wakes displaces no other."""
+    with contextlib.suppress(OSError):
+        if sys.platform != "win32":
+            os.nice(niceness)
+        if sys.platform == "linux":
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
+def apart_from_terminal() -> dict[str, Any]:
+    """Arguments for `Popen`, so that only the supervisor gets Ctrl-C and notices a closed terminal."""
+    if sys.platform == "win32":
+        # With a hidden console of its own, a node outlives ours for long enough to save the recording.
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
+    else:
+        return {"process_group": 0}  # in a session of its own, Linux would ignore its niceness
+
+
+def ignore_interrupts() -> dict[int, Any]:
+    """Ctrl-C, and Ctrl-Break on Windows. Returns the earlier handlers."""
+    return {number: signal.signal(number, signal.SIG_IGN) for number in _signals("SIGINT", "SIGBREAK")}
+
+
+def restore_handlers(handlers: dict[int, Any]) -> None:
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def on_stop_request(handler: Callable[[], None]) -> Iterator[None]:
+    """Calls `handler` on Ctrl-C, Ctrl-Break, a closed terminal, or the system's request to end."""
+    numbers = _signals("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    before = {number: signal.signal(number, lambda *_: handler()) for number in numbers}
+    try:
+        with _on_closed_console(handler):
+            yield
+    finally:
+        restore_handlers(before)
+
+
+def open_shared_log(path: Path) -> IO[bytes]:
+    """For several processes to append to. Python's append mode does not carry over to a child process on Windows."""
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        append_only, shared, open_always = 0x100004, 0x7, 4
+        handle = _winapi.CreateFile(
+            str(path), append_only, shared, _winapi.NULL, open_always, 0, _winapi.NULL
+        )
+        return open(msvcrt.open_osfhandle(handle, os.O_APPEND), "ab")
+    else:
+        return path.open("ab")
+
+
+def lock(file: IO[bytes]) -> None:
+    """Until the file is closed or the process ends. Raises `BlockingIOError` or `PermissionError` if it is taken."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def others_can_read(path: Path) -> bool:
+    """On Windows a file takes its folder's permissions, and Python cannot read those."""
+    return sys.platform != "win32" and bool(path.stat().st_mode & 0o004)
+
+
+def _signals(*names: str) -> list[int]:
+    return [getattr(signal, name) for name in names if hasattr(signal, name)]
+
+
+@contextlib.contextmanager
+def _on_closed_console(handler: Callable[[], None]) -> Iterator[None]:
+    if sys.platform == "win32":
+        import ctypes
+
+        def on_event(event: int) -> bool:
+            if event in _CONSOLE_CLOSED:
+                handler()
+                time.sleep(CLOSING_S)  # the process ends as soon as this returns
+            return event in _CONSOLE_CLOSED
+
+        callback = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_event)
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(callback, True)
+        try:
+            yield
+        finally:
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(callback, False)
+    else:
+        yield

@@ -1,0 +1,109 @@
+"""Draws a measure's figures and plots with matplotlib, for notebooks and papers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..stream.core.figures import Figure, Plot
+from .cohort_charts import COLOURS, GREY, STYLE
+
+PANEL_INCHES = (4.2, 3.5)
+Series = Mapping[str, tuple[np.ndarray, np.ndarray]]
+
+
+def draw(page: Any, panels: Sequence[Figure | Plot], series: Series) -> Any:
+    """Fills an empty matplotlib figure, and returns it. `series` holds the times and values behind each `Plot`."""
+    columns = min(len(panels), 3) or 1
+    rows = math.ceil(len(panels) / columns) or 1
+    page.set_size_inches(PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows)
+    page.set_layout_engine("constrained")
+    with matplotlib.rc_context(STYLE):
+        for number, panel in enumerate(panels, 1):
+            is_polar = isinstance(panel, Figure) and panel.kind == "polar"
+            axes = page.add_subplot(rows, columns, number, projection="polar" if is_polar else None)
+            axes.set_title("\n".join(filter(None, (panel.title, panel.note))), fontsize=9)
+            if not has_data(panel, series):
+                axes.text(0.5, 0.5, "Too little data", ha="center", transform=axes.transAxes)
+                axes.set_axis_off()
+            elif isinstance(panel, Plot):
+                _over_time(axes, panel, series)
+            else:
+                _KINDS[panel.kind](axes, panel.data)
+    return page
+
+
+def has_data(panel: Figure | Plot, series: Series) -> bool:
+    if isinstance(panel, Plot):
+        return any(np.isfinite(series[name][1]).any() for name in panel.lines.keys() & series.keys())
+    return bool(np.isfinite(np.asarray(panel.data.get("values", panel.data.get("t", ())), float)).any())
+
+
+def _colour_scale(values: np.ndarray) -> dict[str, Any]:
+    largest = np.nanquantile(np.abs(values), 0.99) or 1.0
+    return {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
+
+
+def _heatmap(axes: Axes, data: dict[str, Any]) -> None:
+    values = np.asarray(data["values"], float)
+    mesh = axes.pcolormesh(data["x"], data["y"], values.T, rasterized=True, **_colour_scale(values))
+    if (path := data.get("path")) is not None:
+        axes.plot(*np.asarray(path, float), color="black", linewidth=0.3, alpha=0.4)
+    axes.set(xlabel=data.get("xlabel", ""), ylabel=data.get("ylabel", ""))
+    if all(data.get(label, "").endswith("(m)") for label in ("xlabel", "ylabel")):
+        axes.set_aspect("equal")
+    axes.figure.colorbar(mesh, ax=axes, label=data.get("unit", ""), shrink=0.8)
+
+
+def _path(axes: Axes, data: dict[str, Any]) -> None:
+    values = np.asarray(data["values"], float)
+    dots = axes.scatter(data["x"], data["y"], 3, values, rasterized=True, **_colour_scale(values))
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.figure.colorbar(dots, ax=axes, label=data.get("unit", ""), shrink=0.8)
+
+
+def _polar(axes: Axes, data: dict[str, Any]) -> None:
+    values = np.asarray(data["values"], float)
+    width = 2 * np.pi / len(values)
+    axes.bar(
+        width * (np.arange(len(values)) + 0.5), np.nan_to_num(values), width, color=COLOURS[0], alpha=0.7
+    )
+    for angle in np.radians(data.get("axes_deg", ())):
+        axes.axvline(angle, color=COLOURS[1], linewidth=1)
+
+
+def _bars(axes: Axes, data: dict[str, Any]) -> None:
+    labels, highlight = list(map(str, data["labels"])), data.get("highlight")
+    colours = [COLOURS[0] if highlight in (None, label) else GREY for label in labels]
+    axes.bar(labels, np.asarray(data["values"], float), color=colours)
+    if data.get("limit") is not None:
+        axes.axhline(data["limit"], color=COLOURS[1], linestyle="--", linewidth=1)
+    axes.set_ylabel(data.get("unit", ""))
+    axes.tick_params("x", labelrotation=45 * (sum(map(len, labels)) > 40))
+
+
+def _traces(axes: Axes, data: dict[str, Any]) -> None:
+    for name, values in data["lines"].items():
+        axes.plot(data["t"], np.asarray(values, float), label=name, linewidth=1)
+    axes.set(xlabel=data.get("xlabel", "time (s)"), ylabel=data.get("unit", ""))
+    axes.legend(frameon=False)
+
+
+def _over_time(axes: Axes, plot: Plot, series: Series) -> None:
+    if plot.band and series.keys() >= set(plot.band):
+        (t, low), (_, high) = (series[name] for name in plot.band)
+        axes.fill_between(t, low, high, color=GREY, alpha=0.4, linewidth=0)
+    for colour, (name, label) in zip(COLOURS * len(plot.lines), plot.lines.items(), strict=False):
+        if name in series:
+            axes.plot(*series[name], color=colour, label=label, linewidth=1)
+    if plot.span:
+        axes.set_ylim(min(plot.span[0], axes.get_ylim()[0]), max(plot.span[1], axes.get_ylim()[1]))
+    axes.set(xlabel="time (s)", ylabel=plot.unit)
+    if len(plot.lines) > 1:
+        axes.legend(frameon=False)
+
+
+_KINDS = {"heatmap": _heatmap, "path": _path, "polar": _polar, "bars": _bars, "traces": _traces}

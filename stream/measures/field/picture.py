@@ -1,0 +1,104 @@
+"""A field as a picture on the floor, with its autocorrelogram and the shape of its grid."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.errors import require
+from ...core.figures import Figure
+from .shape import GridShape, autocorrelogram, grid_shape
+from .sums import CELL_M, FieldSums, Spectrum
+
+MOST_CELLS = 240  # drawn, along each axis
+
+
+@dataclass(frozen=True)
+class FittedField(GridShape):
+    """`values[x, y]` has an SD of 1, and is NaN away from the path. `x` and `y` are in metres."""
+
+    values: np.ndarray | None = None
+    x: np.ndarray | None = None
+    y: np.ndarray | None = None
+    correlations: np.ndarray | None = None
+    stands_out: bool = False
+
+
+def fitted_field(spectrum: Spectrum | None) -> FittedField:
+    if spectrum is None:
+        return FittedField()
+    values, stands_out = spectrum.picture(), spectrum.stands_out
+    x, y = (
+        corner + CELL_M * np.arange(size) for corner, size in zip(spectrum.corner, values.shape, strict=True)
+    )
+    along_x, along_y = (np.flatnonzero(np.isfinite(values).any(axis=axis)) for axis in (1, 0))
+    in_x, in_y = slice(along_x[0], along_x[-1] + 1), slice(along_y[0], along_y[-1] + 1)
+    correlations = autocorrelogram(values[in_x, in_y])
+    shape = asdict(grid_shape(correlations) if stands_out else GridShape())
+    return FittedField(
+        **shape,
+        values=values[in_x, in_y],
+        x=x[in_x],
+        y=y[in_y],
+        correlations=correlations,
+        stands_out=stands_out,
+    )
+
+
+def fit_signal(t: ArrayLike, xy: ArrayLike, w: ArrayLike) -> tuple[FittedField, float]:
+    """The field of any signal, and the p of its test against shifts in time. Samples with a NaN are left out."""
+    t, xy, w = (np.asarray(column, np.float64) for column in (t, xy, w))
+    require(
+        t.ndim == 1 and w.shape == t.shape and xy.shape == (len(t), 2),
+        f"t, xy and w must have the shapes (n,), (n, 2) and (n,), not {t.shape}, {xy.shape} and {w.shape}.",
+    )
+    kept = np.isfinite(t) & np.isfinite(xy).all(axis=1) & np.isfinite(w)
+    t, xy, w, sums = t[kept], xy[kept], w[kept], FieldSums()
+    require((np.diff(t) >= 0).all(), "The samples must be in time order.")
+    if len(t) > 1:
+        w, dt = w - w.mean(), np.full(len(t), np.mean(np.minimum(np.diff(t), 0.15)))
+        for part in np.split(np.arange(len(t)), np.flatnonzero(np.diff((t - t[0]) // 1)) + 1):
+            sums.add(t[part], dt[part], xy[part], w[part], np.zeros(len(part)))
+    spectrum = sums.spectrum()
+    return fitted_field(spectrum), spectrum.shift_p() if spectrum else np.nan
+
+
+def field_figures(field: FittedField, path: np.ndarray | None = None) -> list[Figure]:
+    floor: dict[str, Any] = {
+        "x": [],
+        "y": [],
+        "values": [],
+        "unit": "SD",
+        "xlabel": "x (m)",
+        "ylabel": "y (m)",
+        "smooth": True,
+    }
+    shifts = floor | {"unit": "r", "xlabel": "Δx (m)", "ylabel": "Δy (m)"}
+    note = "A pattern stands out" if field.stands_out else "No pattern stands out: this may be noise"
+    shape = ""
+    if (
+        field.values is not None
+        and field.x is not None
+        and field.y is not None
+        and field.correlations is not None
+    ):
+        # A large space is shown by its middle, as a coarser picture could not hold the pattern.
+        in_x, in_y = (slice(max(n - MOST_CELLS, 0) // 2, (n + MOST_CELLS) // 2) for n in field.values.shape)
+        floor |= {
+            "x": field.x[in_x],
+            "y": field.y[in_y],
+            "values": field.values[in_x, in_y].round(1),
+        } | ({} if path is None else {"path": path})
+        dx, dy = (CELL_M * (np.arange(size) - size // 2) for size in field.correlations.shape)
+        shifts |= {"x": dx, "y": dy, "values": field.correlations.round(2)}
+        shape = (
+            f"Spacing {field.spacing_m:.2f} m, gridness {field.gridness:.2f}"
+            if np.isfinite(field.gridness)
+            else note
+        )
+        shape += f", at {field.orientation_deg:.0f}°" if np.isfinite(field.orientation_deg) else ""
+    return [
+        Figure("The field on the floor", "heatmap", floor, note, 0),
+        Figure("Denoised autocorrelogram", "heatmap", shifts, shape, 1),
+    ]

@@ -1,0 +1,127 @@
+"""Writes an outcome's files. None of them ever replaces a file that is there."""
+
+import csv
+import json
+import math
+import os
+import re
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..formats.tables.spreadsheet import as_text
+from ..reports.report import report_page
+from ..reports.summary import FORMAT, Outcome
+from ..reports.tables import TABLES
+from ..stream.core.errors import InputError, listing, require
+from ..stream.feedback import Table
+from ..stream.pipeline import Analysis
+
+RESULT_FILES = ("summary.json", "report.html", "feedback.csv", *(f"{name}.csv" for name in TABLES))
+ROWS_AT_ONCE = 10_000
+
+
+def results_in(folder: Path, analysis: Analysis) -> list[Path]:
+    """The files there that have the name of a result. Windows and macOS ignore the case of letters."""
+    stems = "|".join(re.escape(kind.name) for kind in analysis.kinds())
+    return [
+        path
+        for path in sorted(folder.glob("*"))
+        if path.name.lower() in RESULT_FILES
+        or re.fullmatch(rf"({stems})(-block\d+)?\.npz", path.name.lower())
+    ]
+
+
+def check_folder(folder: Path, analysis: Analysis | None = None) -> None:
+    require(folder.is_dir() or not folder.exists(), f"{folder} is a file. Name a folder with --out.")
+    mend = "Choose another --out folder: nothing is overwritten."
+    require(
+        not (folder / "session.xdf").exists(), f"{folder} already holds a recording (session.xdf). {mend}"
+    )
+    taken = [path.name for path in results_in(folder, analysis or Analysis())]
+    require(
+        not taken, f"{folder} already holds results, or files with their names ({listing(taken, 4)}). {mend}"
+    )
+
+
+def prepare_folder(folder: Path, analysis: Analysis) -> None:
+    check_folder(folder, analysis)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"The folder {folder} cannot be made: {error.strerror}. Choose another --out."
+        ) from None
+    require(os.access(folder, os.W_OK), f"{folder} cannot be written to. Choose another --out.")
+
+
+def set_aside(folder: Path, paths: list[Path]) -> Path:
+    """Moves them into a new folder inside this one, and returns that."""
+    number = 1
+    while (earlier := folder / f"earlier-{number}").exists():
+        number += 1
+    earlier.mkdir()
+    for path in paths:
+        path.rename(earlier / path.name)
+    return earlier
+
+
+def write_outcome(folder: Path, outcome: Outcome, analysis: Analysis, settings: dict[str, Any]) -> None:
+    """`settings` is the resolved launch file. The numbers are written first, in case the disk fills."""
+    try:
+        for stem, arrays in outcome.arrays().items():
+            with (folder / f"{stem}.npz").open("xb") as file:
+                np.savez_compressed(file, **{**arrays, "format": FORMAT})  # type: ignore[arg-type]
+        (folder / "summary.json").touch(exist_ok=False)
+        write_json(folder / "summary.json", outcome.summary)
+        if outcome.feedback and not outcome.is_blind:
+            _write_feedback(folder / "feedback.csv", outcome.feedback, outcome.origin)
+        for name, table in TABLES.items():
+            write_csv(folder / f"{name}.csv", *table(outcome, analysis))
+        page = report_page(folder.absolute().name, outcome, analysis, settings)
+        with (folder / "report.html").open("x", encoding="utf-8", errors="replace") as text:
+            text.write(page)
+    except FileExistsError as error:
+        raise InputError(f"{error.filename} is in the way of the results, and was left as it is.") from None
+    except OSError as error:
+        raise InputError(f"The results cannot be written to {folder}: {error.strerror}.") from None
+
+
+def write_json(path: Path, content: dict[str, Any], private: bool = False) -> None:
+    """A reader never sees half a file. Other users of the computer cannot read a `private` one."""
+    draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}.part")
+    draft.touch(0o600 if private else 0o666, exist_ok=False)
+    try:
+        draft.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, header: list[str], rows: Iterable[Iterable[Any]], replace: bool = False) -> None:
+    """With a byte-order mark, without which Excel garbles anything but ASCII."""
+    with path.open("w" if replace else "x", encoding="utf-8-sig", newline="") as file:
+        csv.writer(file).writerows([header, *([_cell(value) for value in row] for row in rows)])
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return as_text(value)
+    if isinstance(value, float):
+        return f"{value:.7g}" if math.isfinite(value) else ""
+    return value
+
+
+def _write_feedback(path: Path, feedback: Table, origin: float) -> None:
+    """Numbers only, with nan for unknown. The csv module would take minutes over a long run."""
+    t, columns = feedback
+    line = ",".join(["%.4f", *["%.6g"] * len(columns)]) + "\n"
+    with path.open("x", encoding="utf-8", newline="") as file:
+        file.write(",".join(["time", *columns]) + "\n")
+        for first in range(0, len(t), ROWS_AT_ONCE):
+            rows = slice(first, first + ROWS_AT_ONCE)
+            table = np.column_stack((t[rows] - origin, *(column[rows] for column in columns.values())))
+            file.write(line * len(table) % tuple(table.ravel().tolist()))
