@@ -1,6 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 SOURCE := stream formats reports sim nodes study launch
+PLATFORMS ?= linux win32
 
 .PHONY: demo test lint bench validate
 
@@ -16,8 +17,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	links=$$(mktemp -d) && cd "$$links" && mkdir thetamap && \
 		ln -s "$(CURDIR)"/api/*.py $(SOURCE:%="$(CURDIR)/%") thetamap && \
-		MYPYPATH="$$links" "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
-		--cache-dir "$(CURDIR)/.mypy_cache" -p thetamap; status=$$?; rm -r "$$links"; exit $$status
+		status=0; for platform in $(PLATFORMS); do \
+			MYPYPATH="$$links" "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" --platform $$platform \
+			--cache-dir "$(CURDIR)/.mypy_cache/$$platform" -p thetamap || status=1; \
+		done; rm -r "$$links"; exit $$status
 
 bench: .venv/installed-dev
 	$(BIN)/python tests/bench $(ARGS)

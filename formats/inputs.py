@@ -12,6 +12,7 @@ from ..stream.signals.selection import choose, is_markers
 from .alignment.pair import read_pair
 from .bids.read import read_bids, read_bids_part
 from .eeg.read import read_eeg_file
+from .eeg.table import is_eeg_table
 from .motion.read import read_motion_file
 from .recording import Piece, Recording, Track
 from .xdf.session import Session, open_xdf
@@ -32,7 +33,15 @@ EEG_SUFFIXES = (
 )
 
 
-ALIGNMENT = ("motion_offset", "motion_rate", "motion_times", "time_units", "triggers", "trigger_marker")
+ALIGNMENT = (
+    "motion_offset",
+    "motion_rate",
+    "motion_times",
+    "time_units",
+    "triggers",
+    "trigger_marker",
+    "eeg_rate",
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,7 @@ class Source:
     time_units: str | None = None
     triggers: str | None = None
     trigger_marker: str | None = None
+    eeg_rate: float | None = None
     partial: bool = False  # a BIDS folder may then lack the EEG or the motion
 
     def open(self) -> Recording:
@@ -67,6 +77,7 @@ class Source:
                 offset=self.motion_offset,
                 triggers=self.triggers,
                 marker=self.trigger_marker,
+                eeg_rate=self.eeg_rate,
                 **timing,
             )
             return _without_file_name(pair)
@@ -85,8 +96,8 @@ class Source:
         )
         if (self.path.is_dir() and not is_eeg) or (is_eeg and in_bids):
             return (read_bids_part(self.path) if self.partial else None) or read_bids(self.path)
-        if is_eeg:
-            return read_eeg_file(self.path)
+        if is_eeg or is_eeg_table(self.path):
+            return read_eeg_file(self.path, self.eeg_rate)
         return _without_file_name(read_motion_file(self.path, **timing))
 
 
@@ -108,8 +119,7 @@ def _without_file_name(recording: Recording) -> Recording:
 def choose_tracks(recording: Recording, eeg: str = "", motion: str = "") -> list[tuple[Role, Track]]:
     """The EEG, the motion, then every marker track."""
     if isinstance(recording, Session):
-        roles = {id(opened.info): opened.role for opened in recording.opened}
-        return [(roles[id(track.info)], track) for track in recording.tracks if id(track.info) in roles]
+        return recording.inputs
     offered = [track for track in recording.tracks if track.samples]
     chosen: list[tuple[Role, Track]] = []
     wanted: dict[Role, str] = {"eeg": eeg, "motion": motion}

@@ -3,7 +3,6 @@
 import codecs
 import io
 import locale
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,6 +53,16 @@ def open_text(path: str | Path, most_bytes: int = 0) -> Iterator[TextIO]:
         raise unreadable(path, error) from error
 
 
+def encoding_notices(path: Path) -> list[str]:
+    """Call it for a file whose names matter. Digits and separators are the same in every code page."""
+    with open_text(path) as file:
+        is_guess = not file.encoding.startswith("utf")
+    return [
+        f"{path.name} is not UTF-8, so its encoding was guessed ({file.encoding}). If names look wrong, save it as "
+        "UTF-8. In Excel, that is 'CSV UTF-8'."
+    ] * is_guess
+
+
 def unreadable(path: Path, error: OSError) -> InputError:
     if isinstance(error, FileNotFoundError):
         return InputError(f"{path} does not exist. Check the name and the folder.")
@@ -100,6 +109,6 @@ def _is_utf8(binary: BinaryIO) -> bool:
 
 
 def _code_page() -> str:
-    """What Windows calls ANSI. Digits and separators are the same in all of them: only names can differ."""
-    own = locale.getencoding() if sys.platform == "win32" else ""
-    return "cp1252" if own.lower() in ("", "utf-8", "cp65001") else own
+    """What Windows calls ANSI."""
+    own = locale.getencoding().lower()
+    return own if own.startswith("cp") and own != "cp65001" else "cp1252"

@@ -363,6 +363,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Windows' code pages lack many characters
+    from ..nodes.system import treat_break_as_interrupt
+
+    treat_break_as_interrupt()
     try:
         app()
     except (InputError, RunFailed) as error:

@@ -5,7 +5,8 @@ import time
 import numpy as np
 
 from ..formats.recording import Recording, Track
-from ..nodes.sources import Source, StreamDirectory
+from ..nodes.discovery import StreamDirectory
+from ..nodes.sources import Source
 from ..stream.core.chunks import ClockOffset, Event, Opened, Samples
 from ..stream.signals.selection import is_markers
 

@@ -23,6 +23,9 @@ MotionOffset = Annotated[
     float | None, Option(metavar="S", help="The EEG time of the position file's first row.")
 ]
 MotionRate = Annotated[float | None, Option(metavar="HZ", help="Rows a second, for a table without times.")]
+EegRate = Annotated[
+    float | None, Option(metavar="HZ", help="Samples a second, for an EEG table without times.")
+]
 MotionTimes = Annotated[Path | None, Option(metavar="FILE", help="A file with each row's time or time step.")]
 TimeUnits = Annotated[str | None, Option(metavar="s|ms|us|ns", help="The unit of the table's times.")]
 Triggers = Annotated[
@@ -147,6 +150,7 @@ ALIGNMENT_FLAGS = _unset(
     time_units=TimeUnits,
     triggers=Triggers,
     trigger_marker=TriggerMarker,
+    eeg_rate=EegRate,
 )
 
 

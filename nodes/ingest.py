@@ -12,16 +12,19 @@ from ..stream.core.chunks import Channel, ClockOffset, Event, Opened, Role, Samp
 from ..stream.core.errors import InputError, listing
 from ..stream.signals.eeg.montage import Montage
 from ..stream.signals.motion.trackers import Tracker
+from ..stream.signals.relayout import Relayout
 from ..stream.signals.selection import ROLE_NAMES, candidates, choose, describe_wanted, is_markers
 from .bus import Publisher
+from .discovery import StreamDirectory
 from .node import Node, SupervisorLink
-from .sources import Source, StreamDirectory, same_layout
+from .sources import Source, same_layout
 from .spec import RunSpec
 
 COMMANDS = StreamInfo("thetamap-commands", "Markers", 0.0, (Channel("Marker"),), "string")
 SETTLE_S = 0.7  # one round of discovery, in which a second stream of the same name would show
 MOST_MARKER_STREAMS = 32
 STALL_S = 1.0
+OTHER_CLOCK_S = 5.0
 
 
 class Ingest(Node):
@@ -34,6 +37,7 @@ class Ingest(Node):
         self._sources: list[Source] = []
         self._silent: set[Source] = set()
         self._texts: list[str] = []
+        self._news: list[str] = []  # from the sources' threads, which must not use the supervisor's socket
         self._waiting = ""
         self._deadline = math.inf
         self._last_poll = time.monotonic()
@@ -47,7 +51,8 @@ class Ingest(Node):
             self.announce()
             self._deadline = time.monotonic() + (self.spec.wait_s or math.inf)
             self._opened = list(order["opened"])
-            for opened in self._opened:
+            newest = {one.stream if one.role == "markers" else one.role: one for one in self._opened}
+            for opened in newest.values():
                 if not _is_commands(opened):
                     self._read(opened, late=True)
 
@@ -59,6 +64,8 @@ class Ingest(Node):
             self.log(f"Reading stalled for {stalled:.1f} s; the backlog is being read.")
         else:
             self._watch_sources()
+        while self._news:
+            self.log(self._news.pop(0))
         self._open_marker_streams()
         self._send_texts()
 
@@ -83,7 +90,7 @@ class Ingest(Node):
             for s in self._sources
         ]
         backlog = max((source.backlog_s for source in self._sources), default=0.0)
-        return {"waiting": self._waiting, "sources": sources, "backlog_s": backlog}
+        return {"waiting": self._waiting, "sources": sources, "backlog_s": backlog, "alarms": self._alarms()}
 
     def _emit(self, event: Event) -> None:
         with self._lock:
@@ -91,12 +98,36 @@ class Ingest(Node):
                 self._raw.send(event, float(event.t[-1]) if isinstance(event, Samples) else math.nan)
 
     def _open(self, role: Role, info: StreamInfo) -> Opened:
-        self._opened.append(Opened(len(self._opened) + 1, role, info))
-        self._emit(self._opened[-1])
-        return self._opened[-1]
+        with self._lock:
+            self._opened.append(Opened(len(self._opened) + 1, role, info))
+            self._emit(self._opened[-1])
+            return self._opened[-1]
+
+    def _reopen(self, role: Role, info: StreamInfo) -> Opened:
+        """From a source's thread. The recording gets a new stream, with the new header."""
+        earlier = next(opened.info for opened in reversed(self._opened) if opened.role == role)
+        if (layout := Relayout(earlier, info)).changes:
+            self._news.append(layout.notice(info.name))
+        return self._open(role, info)
+
+    def _alarms(self) -> list[str]:
+        main = [source for source in self._sources if source.opened.role != "markers" and source.samples]
+        if len(main) < 2 or self._silent:
+            return []
+        one, other = sorted(main, key=lambda source: abs(source.first_lag_s))
+        if min(abs(one.first_lag_s - other.first_lag_s), abs(one.newest - other.newest)) < OTHER_CLOCK_S:
+            return []
+        lag = other.first_lag_s
+        return [
+            f"'{other.info.name}' is not stamped on LSL's clock: its times are {abs(lag):,.0f} s "
+            f"{'behind' if lag > 0 else 'ahead of'} it, so the EEG and the positions cannot be matched. "
+            "In its program, stamp the samples with LSL's local_clock(), or push them without a stamp."
+        ]
 
     def _read(self, opened: Opened, late: bool) -> None:
-        self._sources.append(Source(opened, self._directory, self._emit, self.spec.clock_shift, late))
+        self._sources.append(
+            Source(opened, self._directory, self._emit, self.spec.clock_shift, late, self._reopen)
+        )
         self._sources[-1].start()
 
     def _open_main_streams(self) -> bool:
@@ -114,8 +145,9 @@ class Ingest(Node):
             )
             self._waiting = f"Waiting for the {' and the '.join(missing)}. {seen}"
             if time.monotonic() > self._deadline:
+                absent = "can be used after" if self._directory.unreadable else "appeared in"
                 raise InputError(
-                    f"No {' and no '.join(missing)} appeared in {self.spec.wait_s:g} s. {seen} Start the source, "
+                    f"No {' and no '.join(missing)} {absent} {self.spec.wait_s:g} s. {seen} Start the source, "
                     "name it with --eeg or --motion, or wait longer with --wait."
                 )
             return False
@@ -123,7 +155,7 @@ class Ingest(Node):
         # A stream that has just ended stays in sight for two seconds.
         if time.monotonic() - self._directory.changed < (4 * SETTLE_S if ambiguous else SETTLE_S):
             return False
-        chosen = {role: choose(role, offered, name, "on the network") for role, name in wanted.items()}
+        chosen = {role: self._choose(role, offered, name) for role, name in wanted.items()}
         Montage(chosen["eeg"], signal.eeg, [probe.channel for probe in self.spec.analysis.probes()])
         Tracker(chosen["motion"], signal.motion)
         self._waiting = ""
@@ -131,6 +163,17 @@ class Ingest(Node):
             self._read(opened, late=False)
         self._last_poll = time.monotonic()
         return True
+
+    def _choose(self, role: Role, offered: list[StreamInfo], wanted: str) -> StreamInfo:
+        """An outlet that a program has left open, and that sends nothing, is no rival to its namesake."""
+        found = candidates(role, offered, wanted)
+        if len(found) > 1 and len({info.name for info in found}) == 1:
+            sending = self._directory.sending(found)
+            self.heartbeat()
+            if len(sending) == 1:
+                self.log(f"{len(found)} streams are called '{found[0].name}'. The one that sends is used.")
+                return sending[0]
+        return choose(role, offered, wanted, "on the network")
 
     def _open_marker_streams(self) -> None:
         for info in filter(is_markers, self._directory.streams):

@@ -1,4 +1,4 @@
-"""Finds LSL streams and reads them, through silences and restarts."""
+"""Reads an LSL stream, through silences and restarts."""
 
 import socket
 import threading
@@ -9,57 +9,17 @@ from typing import Any
 import numpy as np
 import pylsl
 
-from ..formats.header import parse_header
-from ..stream.core.chunks import ClockOffset, Event, Opened, Samples, StreamInfo
+from ..stream.core.chunks import ClockOffset, Event, Opened, Role, Samples, StreamInfo
 from ..stream.core.clock import steps
-from ..stream.core.errors import InputError
-from ..stream.signals.selection import OUTPUT_TYPE
+from .discovery import ANSWER_S, LSL_ERRORS, StreamDirectory
 
 OFFSET_EVERY_S = 2.0
 SILENT_S = 1.0  # liblsl itself says nothing of a dead outlet for 15 s or more
-ANSWER_S = 2.0
 HOST = socket.gethostname()
 MEASURING_ERROR_S = 0.05  # a source on this computer has our clock, however a busy moment measures it
 # A source that pushes every sample would else cost each node a message for each.
 BETWEEN_PULLS_S = {"eeg": 0.006, "motion": 0.003, "markers": 0.003}
-LSL_ERRORS = (pylsl.util.TimeoutError, pylsl.util.LostError)
-
-
-class StreamDirectory:
-    """The streams on the network, with their full headers, kept current by a thread."""
-
-    def __init__(self) -> None:
-        self.unreadable: dict[str, str] = {}
-        self.changed = time.monotonic()
-        self._found: dict[str, tuple[StreamInfo, Any]] = {}
-        threading.Thread(target=self._watch, daemon=True).start()
-
-    @property
-    def streams(self) -> list[StreamInfo]:
-        return [info for info, _ in self._found.values()]
-
-    def connect(self, info: StreamInfo) -> Any:
-        """An inlet, or None if the stream has gone."""
-        handles = [handle for known, handle in self._found.values() if known is info]
-        return pylsl.StreamInlet(handles[0], as_numpy=True) if handles else None
-
-    def _watch(self) -> None:
-        resolver = pylsl.ContinuousResolver(forget_after=2.0)
-        while True:
-            handles = {handle.uid(): handle for handle in resolver.results() if handle.type() != OUTPUT_TYPE}
-            found = {uid: entry for uid, entry in self._found.items() if uid in handles}
-            for uid in handles.keys() - found.keys() - self.unreadable.keys():
-                try:
-                    xml = pylsl.StreamInlet(handles[uid], 1, recover=False).info(ANSWER_S).as_xml()
-                    found[uid] = parse_header(xml), handles[uid]
-                except InputError as error:
-                    self.unreadable[uid] = f"'{handles[uid].name()}' cannot be used. {error}"
-                except LSL_ERRORS:
-                    continue
-            if found.keys() != self._found.keys():
-                self.changed = time.monotonic()
-            self._found = found
-            time.sleep(0.05)
+NEW_HEADER_S = 10.0
 
 
 def same_layout(one: StreamInfo, other: StreamInfo) -> bool:
@@ -73,7 +33,10 @@ def same_layout(one: StreamInfo, other: StreamInfo) -> bool:
 
 
 class Source(threading.Thread):
-    """Hands one stream's samples and clock offsets to `emit`. A restarted outlet goes on as the same stream."""
+    """Hands one stream's samples and clock offsets to `emit`. A restarted outlet goes on as the same stream.
+
+    If its header has changed, `reopen` is asked for a new stream number.
+    """
 
     def __init__(
         self,
@@ -82,16 +45,22 @@ class Source(threading.Thread):
         emit: Callable[[Event], None],
         clock_shift: float,
         late: bool,
+        reopen: Callable[[Role, StreamInfo], Opened] | None = None,
     ) -> None:
         super().__init__(daemon=True)
         self.opened, self.info = opened, opened.info
         self.samples = 0
         self.newest = np.nan  # on the common clock
+        self.first_lag_s = np.nan  # how far the first stamp was behind LSL's clock
         self.backlog_s = 0.0
         self.heard = time.monotonic()
         self.failure: Exception | None = None
         self.stop = threading.Event()
         self._directory, self._emit, self._shift, self._late = directory, emit, clock_shift, late
+        self._reopen = reopen
+        self._namesakes = (
+            [] if late else directory.streams
+        )  # they were there before, so are not this one restarted
         self._inlet: Any = None
         self._offset = self._next_offset = 0.0
         self._last_stamp = np.nan
@@ -130,16 +99,47 @@ class Source(threading.Thread):
         offered = itself[-1:] or [
             info for info in offered if self.opened.role != "markers" or info.host == self.info.host
         ]
+        offered = offered or self._successors()[-1:]
         inlet = self._directory.connect(offered[0]) if len(offered) == 1 else None
         if inlet is None:
             self.stop.wait(0.05 if self._inlet is None else 0.0)
             return
-        self.info, self._inlet = offered[0], inlet
+        self._inlet = inlet
+        self._take_header(offered[0])
         if self._late:  # the source is running: what it sends while its clock is measured must not be lost
             inlet.open_stream(ANSWER_S)
         self._measure_offset(ANSWER_S)
         inlet.open_stream(ANSWER_S)
         self._late = True
+
+    def _successors(self) -> list[StreamInfo]:
+        """The streams that may be this source after a restart with other settings."""
+        own = self.info
+        return [
+            info
+            for info in self._directory.streams
+            if self.opened.role != "markers"
+            and (info.name, info.type) == (own.name, own.type)
+            and (info.source_id == own.source_id != "" or info.host == own.host)
+            and info.format != "string"
+            and not any(info is known for known in (own, *self._namesakes))
+        ]
+
+    def _read_new_header(self) -> None:
+        """liblsl has found the restarted outlet by itself, and would read on under the old header."""
+        deadline = time.monotonic() + NEW_HEADER_S
+        while self.opened.role != "markers" and time.monotonic() < deadline:
+            if found := [info for info in self._successors() if info.source_id == self.info.source_id]:
+                self._take_header(found[-1])
+                return self._measure_offset(ANSWER_S)
+            time.sleep(0.02)
+
+    def _take_header(self, info: StreamInfo) -> None:
+        if info is not self.info:
+            self._namesakes = [*self._namesakes, self.info]
+        self.info = info
+        if self._reopen and not same_layout(info, self.opened.info):
+            self.opened = self._reopen(self.opened.role, info)
 
     def _pull(self, timeout: float) -> bool:
         most = max(1024, min(int(self.info.rate), (4 << 20) // len(self.info.channels)))
@@ -150,12 +150,16 @@ class Source(threading.Thread):
             time.sleep(early)
         values, t = self._inlet.pull_chunk(timeout, most, min_samples=1)
         if len(t):
+            if self._inlet.was_clock_reset():
+                self._read_new_header()
             stepped = self.opened.role != "markers" and self.samples and len(steps(t, self._last_stamp))
             if stepped:  # maybe another clock
                 self._measure_offset(ANSWER_S)
             if values.dtype == object:
                 values = np.vectorize(lambda text: text.decode(errors="replace"), otypes=[object])(values)
             self._emit(Samples(self.opened.stream, t, values))
+            if not self.samples:
+                self.first_lag_s = pylsl.local_clock() + self._shift - self._offset - t[0]
             self.samples += len(t)
             self._last_stamp, self.newest, self.heard = t[-1], t[-1] + self._offset, time.monotonic()
             self.backlog_s = (

@@ -37,6 +37,12 @@ def ignore_interrupts() -> dict[int, Any]:
     return {number: signal.signal(number, signal.SIG_IGN) for number in _signals("SIGINT", "SIGBREAK")}
 
 
+def treat_break_as_interrupt() -> None:
+    """Ctrl-Break would else end the process on the spot."""
+    for number in _signals("SIGBREAK"):
+        signal.signal(number, signal.default_int_handler)
+
+
 def restore_handlers(handlers: dict[int, Any]) -> None:
     for number, handler in handlers.items():
         signal.signal(number, handler)

@@ -16,7 +16,11 @@ class Feedback:
     def __init__(self, name="thetamap"):
         print(f"Looking for the stream {name}", file=sys.stderr)
         self.inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0], max_buflen=1)
-        self.labels = self.inlet.info().get_channel_labels()
+        info = self.inlet.info()
+        self.labels, channel = [], info.desc().child("channels").child("channel")
+        while not channel.empty():  # pylsl 1.16, which older Vizards need, has no get_channel_labels
+            self.labels.append(channel.child_value("label"))
+            channel = channel.next_sibling()
         self.newest = {"level": 0.25, "valid": 0}
 
     def update(self):

@@ -27,6 +27,7 @@ def read_pair(
     times: str | Path | None = None,
     triggers: str | Path | None = None,
     marker: str | None = None,
+    eeg_rate: float | None = None,
 ) -> Recording:
     """Tracks: EEG, Mocap, then Markers if any. `offset` is the EEG time of the first row of positions.
 
@@ -38,7 +39,7 @@ def read_pair(
     require(offset is None or math.isfinite(offset), f"--motion-offset cannot be {offset}. Give seconds.")
     require(offset is None or not triggers, "--motion-offset and --triggers both align the files. Give one.")
     require(triggers or not marker, "--trigger-marker needs --triggers, to name the motion file's pulses.")
-    recording = read_eeg_file(eeg) if isinstance(eeg, str | os.PathLike) else read_raw(eeg)
+    recording = read_eeg_file(eeg, eeg_rate) if isinstance(eeg, str | os.PathLike) else read_raw(eeg)
     column = str(triggers) if triggers and not trigger_file(triggers) else ""
     if isinstance(motion, str | os.PathLike):
         name = Path(motion).name

@@ -8,7 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from importlib.metadata import version
 from pathlib import Path
+
+from mne_bids import make_dataset_description
 
 from ...stream.core.errors import InputError, listing, require
 from ..eeg.grid import EegGrid
@@ -16,11 +19,12 @@ from ..recording import Recording, Track
 from ..tables.table import lines, split
 from .export_eeg import write_eeg
 from .export_motion import write_motion
-from .files import entities, write_json, write_text, write_tsv
+from .files import entities, write_text, write_tsv
 
 _DESCRIPTION = "dataset_description.json"
-# Streams carry no date, and BIDS reads years before 1925 as made up. The half second shows it is not rounded.
-_EEG_START = datetime(1900, 1, 10, 12, 0, 0, 500_000)
+# Streams carry no date. BIDS reads years before 1925 as made up, and FIF holds none before 1902.
+# The half second shows that the time is not rounded.
+_EEG_START = datetime(1920, 1, 10, 12, 0, 0, 500_000)
 _README = """EEG and motion capture, exported by thetamap.
 
 The dates in the scans tables are made up; the differences between them line the files up.
@@ -154,8 +158,8 @@ def _draft_folder(root: Path) -> Iterator[Path]:
 def _draft_shared_files(draft: Path, root: Path, levels: list[str], starts: dict[str, float]) -> None:
     if not (root / _DESCRIPTION).exists():
         name = os.path.basename(os.path.abspath(root))
-        described = {"Name": name, "BIDSVersion": "1.10.0", "DatasetType": "raw"}
-        write_json(draft / _DESCRIPTION, described | {"GeneratedBy": [{"Name": "thetamap"}]})
+        made_by = [{"Name": "thetamap", "Version": version("thetamap")}]
+        make_dataset_description(path=draft, name=name, generated_by=made_by, verbose="error")
         write_text(draft / "README", _README)
     _add_rows(draft, root, Path("participants.tsv"), [{"participant_id": levels[0]}])
     scans = [

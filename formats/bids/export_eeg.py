@@ -1,21 +1,25 @@
 """The EEG folder of a BIDS export: BrainVision files, channels and events."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pybv
 
 from ...stream.core.chunks import Channel
 from ...stream.core.errors import listing
 from ...stream.signals.eeg.chain import SMALLEST_EEG_UV
 from ...stream.signals.eeg.labels import NOT_SCALP, microvolts_per
 from ..eeg.grid import EegGrid
+from ..eeg.read import is_bad_annotation
 from ..recording import PIECE_SAMPLES, Track
 from ..tables.column_names import distinct
 from ..tables.spreadsheet import as_text
-from .files import GAP, STREAM_NAME, write_json, write_text, write_tsv
+from .files import GAP, STREAM_NAME, write_json, write_tsv
 
 _TYPES = dict.fromkeys(("eeg", "seeg", "ecog", "lfp"), "EEG") | {"eog": "EOG", "emg": "EMG", "ecg": "ECG"}
 _TYPES |= dict.fromkeys(("trigger", "trig", "stim", "status"), "TRIG") | {"ekg": "ECG"}
@@ -39,13 +43,12 @@ def write_eeg(
     types = [_type(channel) for channel in info.channels]
     scales = _microvolts(eeg, types, notices)
     units = ["µV" if scale else "n/a" for scale in scales]
-    events = _events(grid, markers)
+    events = _events(grid, markers, dict(eeg.bad_spans))
+    _write_header_and_markers(header, grid, names, scales, units, events)
     _write_samples(header.with_suffix(".eeg"), grid)
-    _write_header(header, grid.rate, names, scales, units)
-    _write_markers(header, grid, events)
-    write_tsv(
-        folder / f"{stem}_channels.tsv", [("name", "type", "units"), *zip(names, types, units, strict=True)]
-    )
+    status = ["bad" if channel.is_bad else "good" for channel in info.channels]
+    channels = zip(names, types, units, status, strict=True)
+    write_tsv(folder / f"{stem}_channels.tsv", [("name", "type", "units", "status"), *channels])
     counts = Counter(types)
     sidecar = {"TaskName": task, "SamplingFrequency": grid.rate, STREAM_NAME: info.name}
     sidecar |= dict.fromkeys(("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a")
@@ -95,7 +98,7 @@ def _microvolts(eeg: Track, types: Sequence[str], notices: list[str]) -> list[fl
     voltages = [index for index, kind in enumerate(types) if kind in _VOLTAGES]
     opening = next(values for t, values in eeg.pieces() if len(t))[:, voltages].astype(float)
     spreads = [
-        column[np.isfinite(column)].std() * (scales[index] or 1)
+        column[np.isfinite(column)].std() * (scales[index] or 1) * channels[index].scale
         for index, column in zip(voltages, opening.T, strict=True)
         if np.isfinite(column).any()
     ]
@@ -107,17 +110,22 @@ def _microvolts(eeg: Track, types: Sequence[str], notices: list[str]) -> list[fl
         notices.append(f"'{eeg.info.name}' gives no unit for {listing(unknown, 5)}; microvolts are assumed.")
     for index in voltages:
         scales[index] = 1e6 if in_volts else scales[index] or 1.0
-    return scales
+    return [scale * channel.scale for scale, channel in zip(scales, channels, strict=True)]
 
 
-def _events(grid: EegGrid, markers: Sequence[Track]) -> list[Event]:
+def _events(grid: EegGrid, markers: Sequence[Track], bad_until: dict[float, float]) -> list[Event]:
     events = [(first / grid.rate, count / grid.rate, GAP, "n/a") for first, count in grid.gaps]
     for track in markers:
         stream = as_text(track.info.name) or "n/a"
         for t, values in track.pieces():
             known = np.isfinite(t)
-            for onset, row in zip(grid.seconds(t[known]).tolist(), values[known], strict=True):
-                events.append((onset, 0.0, as_text(" ".join(map(str, row))).strip() or "n/a", stream))
+            for time, onset, row in zip(
+                t[known].tolist(), grid.seconds(t[known]).tolist(), values[known], strict=True
+            ):
+                text = as_text(" ".join(map(str, row))).strip() or "n/a"
+                events.append(
+                    (onset, (bad_until.get(time, time) - time) * is_bad_annotation(text), text, stream)
+                )
     return sorted(events, key=lambda event: event[0])
 
 
@@ -132,50 +140,29 @@ def _write_samples(path: Path, grid: EegGrid) -> None:
             written = place + len(values)
 
 
-def _field(text: str) -> str:
-    return text.replace(",", r"\1")
-
-
-def _write_header(
-    path: Path, rate: float, names: Sequence[str], scales: Sequence[float], units: Sequence[str]
+def _write_header_and_markers(
+    header: Path,
+    grid: EegGrid,
+    names: list[str],
+    scales: Sequence[float],
+    units: list[str],
+    events: Sequence[Event],
 ) -> None:
-    channels = enumerate(zip(names, scales, units, strict=True), 1)
-    lines = [
-        "Brain Vision Data Exchange Header File Version 1.0",
-        "",
-        "[Common Infos]",
-        "Codepage=UTF-8",
-        f"DataFile={path.stem}.eeg",
-        f"MarkerFile={path.stem}.vmrk",
-        "DataFormat=BINARY",
-        "DataOrientation=MULTIPLEXED",
-        f"NumberOfChannels={len(names)}",
-        f"SamplingInterval={1e6 / rate!r}",
-        "",
-        "[Binary Infos]",
-        "BinaryFormat=IEEE_FLOAT_32",
-        "",
-        "[Channel Infos]",
-        *(f"Ch{i}={_field(name)},,{scale or 1:.10g},{unit}" for i, (name, scale, unit) in channels),
+    """pybv takes all samples at once, and hours of EEG do not fit in memory. So it is given stand-ins for them."""
+    placed = ((round(t * grid.rate), round(seconds * grid.rate), text) for t, seconds, text, _ in events)
+    markers = [
+        {"onset": first, "duration": min(max(count, 1), grid.samples - first), "type": "Comment"}
+        | {"description": text.replace(",", r"\1")}
+        for first, count, text in placed
+        if 0 <= first < grid.samples
     ]
-    write_text(path, "\n".join(lines) + "\n")
-
-
-def _write_markers(header: Path, grid: EegGrid, events: Sequence[Event]) -> None:
-    """For programs that open the EEG without its events.tsv. They hold no marker outside the data."""
-    placed = [(round(t * grid.rate), round(seconds * grid.rate), text) for t, seconds, text, _ in events]
-    inside = [event for event in placed if 0 <= event[0] < grid.samples]
-    lines = [
-        "Brain Vision Data Exchange Marker File, Version 1.0",
-        "",
-        "[Common Infos]",
-        "Codepage=UTF-8",
-        f"DataFile={header.stem}.eeg",
-        "",
-        "[Marker Infos]",
-        *(
-            f"Mk{i}=Comment,{_field(text)},{first + 1},{max(1, count)},0"
-            for i, (first, count, text) in enumerate(inside, 1)
-        ),
-    ]
-    write_text(header.with_suffix(".vmrk"), "\n".join(lines) + "\n")
+    write = partial(pybv.write_brainvision, sfreq=grid.rate, fname_base=header.stem, folder_out=header.parent)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units")
+        write(data=np.zeros((1, grid.samples), np.float32), ch_names=["any"], events=markers)
+        marker_file = header.with_suffix(".vmrk").read_bytes()
+        resolution = np.array([scale or 1.0 for scale in scales])
+        write(
+            data=np.zeros((len(names), 1)), ch_names=names, resolution=resolution, unit=units, overwrite=True
+        )
+    header.with_suffix(".vmrk").write_bytes(marker_file)

@@ -102,6 +102,7 @@ def _write_frames(path: Path, track: Track, grid: EegGrid, start: float, bodies:
     with path.open("w", encoding="ascii", newline="\n") as file:
         for t, values in _pieces(track, grid):
             stored = values.astype(np.float32 if values.dtype == np.float32 else np.float64)
+            stored = stored * np.array([channel.scale for channel in track.info.channels], stored.dtype)
             for axes, tracker in bodies.values():  # other programs would take zeros for a place
                 stored[np.ix_(np.isnan(tracker.positions(values)[:, 0]), list(axes.values()))] = np.nan
             for first in range(0, len(t), step):

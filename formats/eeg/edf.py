@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from ...stream.core.errors import require
 from .. import limits
 from ..text import unreadable
@@ -17,6 +19,30 @@ _MEND = "Export the recording again."
 class EdfHeader:
     units: list[str]  # of the signals that MNE shows, which are all but the annotations
     samples_per_record: list[int]
+    header_bytes: int
+    record_bytes: int
+    sample_bytes: int
+    first_signal: slice  # its bytes within a record
+
+
+def check_byte_order(path: Path, header: EdfHeader) -> None:
+    """A lost or added byte swaps the halves of every later sample, which gives noise across the whole range."""
+    width, size = header.sample_bytes, path.stat().st_size - header.header_bytes
+    records = size // header.record_bytes
+    if not records or not size % header.record_bytes:
+        return
+    with path.open("rb") as file:
+        file.seek(header.header_bytes + (records - 1) * header.record_bytes)
+        data = np.frombuffer(file.read(header.record_bytes)[header.first_signal], np.uint8).astype(float)
+    if len(data) < 16 * width:
+        return
+    # The most significant byte of real EEG changes least.
+    changes = [np.abs((np.diff(data[lane::width]) + 128) % 256 - 128).mean() for lane in range(width)]
+    require(
+        changes[-1] < 20 or changes[-1] < 2 * min(changes),
+        f"{path} is damaged: its size does not fit its header, and its samples are shifted by a byte, so their values "
+        "are noise. A transfer as text can do this. Copy the original again, in binary mode.",
+    )
 
 
 def read_edf_header(path: Path) -> EdfHeader:
@@ -60,14 +86,17 @@ def _read(file: BinaryIO, path: Path) -> EdfHeader:
     samples = [int(number(text, "a signal's number of samples")) for text in field(216, 8)]
     require(any(samples), f"{malformed}: its records hold no samples. {_MEND}")
     notes = [label in ("EDF Annotations", "BDF Annotations") for label in field(0, 16)]
+    width = 3 if kind == "BDF" else 2
     if fixed[193:197] == "DF+D" and any(notes):
-        width = 3 if kind == "BDF" else 2
         first = int(size) + width * sum(samples[: notes.index(True)])
         duration = number(fixed[244:252], "the length of a record")
         _refuse_pauses(file, path, first, width * sum(samples), duration)
     shown = [index for index in range(count) if not notes[index]]
     units = field(96, 8)
-    return EdfHeader([units[index] for index in shown], [samples[index] for index in shown])
+    start = width * sum(samples[: shown[0]]) if shown else 0
+    first_signal = slice(start, start + width * samples[shown[0]] if shown else 0)
+    layout = int(size), width * sum(samples), width, first_signal
+    return EdfHeader([units[index] for index in shown], [samples[index] for index in shown], *layout)
 
 
 def _refuse_pauses(file: BinaryIO, path: Path, first: int, record_bytes: int, duration: float) -> None:

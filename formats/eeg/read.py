@@ -17,8 +17,10 @@ from ...stream.core.errors import InputError, listing, require
 from .. import limits
 from ..recording import PIECE_SAMPLES, Piece, Recording, Track
 from ..text import unreadable
-from .edf import EdfHeader, read_edf_header
+from .edf import EdfHeader, check_byte_order, read_edf_header
 from .fif import check_tags
+from .table import SUFFIXES as TABLE_SUFFIXES
+from .table import read_eeg_table
 
 _FORMATS = "EDF (.edf), BDF (.bdf), BrainVision (.vhdr), EEGLAB (.set) or FIF (.fif)"
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
@@ -43,9 +45,14 @@ _WARNINGS = {
 }
 
 
-def read_eeg_file(path: str | os.PathLike[str]) -> Recording:
-    """An EEG track from time 0, then a Markers track if the file has annotations or triggers."""
+def read_eeg_file(path: str | os.PathLike[str], rate: float | None = None) -> Recording:
+    """An EEG track from time 0, then a Markers track if the file has annotations or triggers.
+
+    `rate` is for a text table that does not tell its own.
+    """
     path = _header_file(Path(path))
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return read_eeg_table(path, rate)
     edf = read_edf_header(path) if path.suffix.lower() in (".edf", ".bdf") else None
     notices: list[str] = []
     with _through_mne(path, notices):
@@ -53,6 +60,8 @@ def read_eeg_file(path: str | os.PathLike[str]) -> Recording:
         raw.get_channel_types()  # fails on a damaged channel description
     require(raw.n_times > 0, f"{_data_file(raw, path)} holds no samples. Copy or download the data again.")
     _check_size(path, raw)
+    if edf:
+        check_byte_order(path, edf)
     return _recording(raw, path, edf, notices)
 
 
@@ -81,7 +90,7 @@ def _recording(raw: Any, path: Path, edf: EdfHeader | None, notices: list[str]) 
     bad = tuple(
         (time, time + seconds)
         for (time, text), seconds in zip(markers, raw.annotations.duration.tolist(), strict=True)
-        if is_bad_annotation(text) and seconds > 0
+        if is_bad_annotation(text) and seconds > 1.5 / rate  # a marker alone lasts one sample
     )
     tracks = [Track(info, int(raw.n_times), 0.0, (int(raw.n_times) - 1) / rate, source.pieces, bad)]
     notices += _cautions(raw, path, channels, markers) + bad_spans_notice(path.name, bad)
@@ -153,9 +162,8 @@ def _header_file(path: Path) -> Path:
     require(suffix or not path.is_dir(), f"{path} is a folder. Name the EEG file in it: {_FORMATS}.")
     require(size or path.is_dir(), f"{path} is empty. Copy or download the data again.")
     require(
-        suffix not in (".csv", ".tsv", ".txt", ".xlsx"),
-        f"{path} is a table, not an EEG file. Check that --eeg and --motion are not swapped; EEG comes as "
-        f"{_FORMATS}.",
+        suffix != ".xlsx",
+        f"{path} is a workbook. Check that --eeg and --motion are not swapped. EEG comes as CSV, or as {_FORMATS}.",
     )
     return path
 

@@ -80,7 +80,8 @@ def _read(path: Path, reader: Any, size: int) -> Positions:
         np.copyto(row, frame[:, :3], where=frame[:, 3:4] >= 0)  # a negative residual marks a gap
     unit = unit_name(path, _texts(reader, "POINT:UNITS")[:1] or [""])
     screen_up = "".join(_texts(reader, "POINT:Y_SCREEN")).lower()
-    up = screen_up[-1] if screen_up.lstrip("+-") in ("x", "y", "z") else ""
+    # This only says what a viewer shows upright. Libraries write +Y when told nothing, so then the path decides.
+    up = screen_up[-1] if screen_up in ("x", "z", "+x", "+z", "-x", "-y", "-z") else ""
     names, values = [labels[index] for index in markers], points.reshape(frames, 3 * len(markers))
     start, elapsed = (first - 1) / rate, np.arange(frames) / rate
     positions = vendor_positions(path, names, unit, start, elapsed, values, up, notices)

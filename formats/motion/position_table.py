@@ -245,6 +245,8 @@ def _time_index(
 ) -> int | None:
     """The column of times, else of frame numbers, else None."""
     times = [index for index, column in enumerate(meanings) if column.kind == "time"]
+    if not times and not rate:  # a name like unix_ms or host_us, where nothing else can be the time
+        times = [index for index, column in enumerate(meanings) if column.kind == "maybe time"]
     if not times:
         require(
             rate,

@@ -82,9 +82,29 @@ def read_positions(
     return positions
 
 
+def _refuse_pixels(path: Path, head: list[str]) -> None:
+    """Video trackers give places in the picture, and their tables do not say so."""
+    rows = {
+        cells[0].lower(): cells[1:]
+        for text in head
+        if (cells := re.split(r'"? *[,;\t] *"?', text.strip('"')))
+    }
+    bodies = [name for name in dict.fromkeys(rows.get("bodyparts", ())) if name]
+    program = "DeepLabCut" if bodies and "coords" in rows else ""
+    if "instance.score" in (columns := rows.get("track", ())):
+        program, bodies = "SLEAP", [name.removesuffix(".x") for name in columns if name.endswith(".x")]
+    require(
+        not program,
+        f"{path} is {program}'s table of {' and '.join(bodies[:8])}. Its positions are in pixels, and thetamap needs "
+        "metres on the floor. Measure a known length in the video, and multiply the head's x and y by the metres per "
+        "pixel. A picture's y points down, so make it negative. Save the result with the header time,x (m),y (m).",
+    )
+
+
 def _vendor(path: Path) -> tuple[str, str]:
     """The system that wrote the file, if any, and the separator, which a spreadsheet may have changed."""
     head = [text for _, text in islice(lines(path), _TITLE_LINES + 5)]
+    _refuse_pixels(path, head)
     for index, text in enumerate(head[:_TITLE_LINES]):
         for vendor, sign in _SIGNS.items():
             if not (found := sign.match(text)):

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from ...stream.signals.motion.trackers import DIRECTION_WORDS
+
 
 def _spellings(**units: str) -> dict[str, str]:
     return {spelling: unit for unit, spellings in units.items() for spelling in spellings.split()}
@@ -35,9 +37,10 @@ _POSITION = _set("pos position positions coord coords coordinate koordinate loc 
 _NOT_POSITION = _set(
     "rot rotation quat quaternion ori orient orientation euler angle angles ang angular deg rad vel velocity "
     "speed acc accel acceleration gyr gyro mag forward fwd dir direction gaze scale force err error std delta"
-)
+) | set(DIRECTION_WORDS)
 _TIME = _set("t ts time times timestamp timestamps stamp timespan elapsed clock zeit temps tiempo tempo tijd")
-_NOT_TIME = _set("delta dt diff step interval duration reaction response zone")
+_NOT_TIME = _set("delta dt diff step interval duration reaction response zone rt latency delay")
+_CLOCKS = _set("unix epoch posix utc lsl")
 _FRAME = _set("frame frames framenumber frameindex framecount frameid sample")
 _COUNTING = _set("number no nr num index idx id count")
 _BODY = _set("id name body marker object device tracker joint bodypart label")
@@ -51,7 +54,7 @@ _FUSED = re.compile(r"(pos|position|coord|head|hmd|p|t)([xyz])|([xyz])(pos|posit
 
 @dataclass(frozen=True)
 class Meaning:
-    kind: Literal["position", "time", "frame", "body", "quality", "other"]
+    kind: Literal["position", "time", "maybe time", "frame", "body", "quality", "other"]
     unit: str = ""  # as written, in lower case
     axis: str = ""  # X, Y or Z
     body: str = ""
@@ -131,4 +134,6 @@ def _without_axis(words: list[str], unit: str) -> Meaning:
         return Meaning("frame")
     if _QUALITY.intersection(words):
         return Meaning("quality")
+    if not _NOT_TIME.intersection(words) and (_CLOCKS.intersection(words) or unit in TIME_UNITS):
+        return Meaning("maybe time", unit, plain=bool(_CLOCKS.intersection(words)))
     return Meaning("body" if words and _BODY.issuperset(words) else "other")

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...stream.core.chunks import Event, Opened
+from ...stream.core.chunks import Event, Opened, Role
 from ...stream.core.errors import InputError, require
 from ...stream.feedback import Donor, Table
 from ..header import parse_xml
+from ..joining import join_reconnected, joined
+from ..recording import Track
 from . import write as xdf_write
 from .index import XdfIndex
 from .read import XdfRecording
@@ -22,7 +24,7 @@ INPUT_ROLES = ("eeg", "motion", "markers")
 BEFORE_THEY_EXISTED: dict[str, dict[str, Any]] = {
     "steps": {"clean": False},
     "artefacts": {"lasting": False},
-    "stacc": {"found_by": "looks"},
+    "stacc": {"found_by": "looks", "frame_rate_hz": 0.0},
     "hex": {"found_by": "looks"},
 }
 
@@ -43,7 +45,11 @@ def _as_recorded(settings: dict[str, Any]) -> dict[str, Any]:
 
 def open_xdf(path: str | Path) -> XdfRecording:
     index = XdfIndex(Path(path))
-    return XdfRecording(index) if index.header.find("thetamap/settings") is None else Session(index)
+    if index.header.find("thetamap/settings") is not None:
+        return Session(index)
+    recording = XdfRecording(index)
+    recording.tracks = join_reconnected(recording.tracks, recording.notices)
+    return recording
 
 
 def open_session(path: str | Path) -> "Session":
@@ -73,6 +79,16 @@ class Session(XdfRecording):
             for stream, info in index.streams.items()
         }
         self.opened = [Opened(s, role, index.streams[s]) for s, role in roles.items() if role in INPUT_ROLES]
+        by_stream = dict(zip(index.streams, self.tracks, strict=True))
+        self._outputs = [track for stream, track in by_stream.items() if roles[stream] not in INPUT_ROLES]
+        # A source that came back with another header has several streams, and is one track.
+        parts: dict[object, list[Opened]] = {}
+        for opened in self.opened:
+            parts.setdefault(opened.stream if opened.role == "markers" else opened.role, []).append(opened)
+        self.inputs: list[tuple[Role, Track]] = [
+            (own[0].role, joined([by_stream[opened.stream] for opened in own])) for own in parts.values()
+        ]
+        self.tracks = [track for _, track in self.inputs] + self._outputs
         self._input = index.chunks[np.isin(index.chunks["stream"], [opened.stream for opened in self.opened])]
 
     @property
@@ -98,9 +114,9 @@ class Session(XdfRecording):
 
     def outputs(self) -> dict[str, Table]:
         """The streams that the run itself made: "feedback", "computed", and each measure's by its name."""
-        inputs, tables = [opened.info for opened in self.opened], {}
-        for track in self.tracks:
-            if track.info not in inputs and (pieces := list(track.pieces())):
+        tables = {}
+        for track in self._outputs:
+            if pieces := list(track.pieces()):
                 t, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
                 name = track.info.name.removeprefix(FEEDBACK_STREAM).lstrip("-") or "feedback"
                 tables[name] = t, dict(zip(track.info.labels, values.T, strict=True))

@@ -32,7 +32,7 @@ def file_start(fields: dict[str, str]) -> bytes:
 
 
 def stream_header(stream: int, info: StreamInfo, role: str) -> bytes:
-    # Without can_drop_samples, pyxdf spreads the stamps evenly over a gap.
+    # Without can_drop_samples, pyxdf spreads the stamps evenly over a gap. See dejitter.py.
     fields = {"desc/thetamap/role": role, "desc/synchronization/can_drop_samples": "true"}
     return _chunk(Tag.STREAM_HEADER, struct.pack("<I", stream) + _xml(header_tree(info), fields))
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...formats.xdf.dejitter import forbid_dejitter
 from ...formats.xdf.session import Session, open_session
 from ...nodes.checkpoint import Checkpoint
 from ...nodes.spec import RunSpec
@@ -52,6 +53,7 @@ def prepare_resume(spec: RunSpec) -> tuple[RunSpec, list[str]]:
     # LSL's clock starts again with the computer. The recording's goes on, by the time that has passed since.
     expected = max(ends, default=0.0) + max(time.time() - path.stat().st_mtime, 1.0)
     shift = expected - pylsl.local_clock()
+    forbid_dejitter(session)  # last, as it changes the file's time
     return replace(
         spec, resume_events=session.whole_events, clock_shift=shift if abs(shift) > 2 else 0.0
     ), notes

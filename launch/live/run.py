@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ...formats.xdf.dejitter import BREAK_S, allow_dejitter
 from ...formats.xdf.session import open_session
 from ...nodes.network import Network
 from ...nodes.spec import RunSpec
@@ -162,6 +163,9 @@ def _collect_results(supervisor: Supervisor, launch: Launch, out: Path) -> dict[
         raise InputError(
             f"{error} The recording is whole: `thetamap analyze` gives the same results."
         ) from None
+    streams = (outcome.summary["input"][role] for role in ("eeg", "motion"))
+    if any(gap["seconds"] > BREAK_S for stream in streams for gap in stream["gaps"]):
+        allow_dejitter(out / "session.xdf")
     return outcome.summary
 
 

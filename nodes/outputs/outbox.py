@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import AsyncIterator
 from typing import Any
 
-MOST_ROWS = 240  # two seconds: a reader further behind skips to the newest
+MOST_ROWS = 240  # two seconds at 120 Hz: a reader further behind skips to the newest
 
 
 class Outbox:
@@ -21,6 +21,10 @@ class Outbox:
         self._rows.append((row, text))
         self._arrived.set()
         return skipped
+
+    def skip_to_newest(self) -> None:
+        while len(self._rows) > 1:
+            self._rows.popleft()
 
     async def rows(self, among: set["Outbox"]) -> AsyncIterator[tuple[dict[str, Any], str]]:
         """Each row with its JSON. The outbox is `among` those that get rows for as long as this is read."""

@@ -5,9 +5,10 @@ import contextlib
 import hmac
 import json
 import socket
+import time
 from urllib.parse import urlsplit
 
-from aiohttp import web
+from aiohttp import WSMsgType, web
 
 from ..network import LOOPBACK
 from .dispatch import Dispatcher
@@ -15,6 +16,31 @@ from .outbox import Outbox
 from .serving import read_password, start_site
 
 SEND_BUFFER = 16384  # small, so that a stalled client skips rows instead of getting old ones later
+PING_EVERY, MOST_UNREAD = 8, 16  # messages
+SKIP_AFTER_S, LONGEST_WAIT_S = 0.1, 5.0
+
+
+class ReaderProgress:
+    """A client answers a ping when it has read up to it. That shows the backlog in its own buffers."""
+
+    def __init__(self) -> None:
+        self.sent = self._read = 0
+        self._answered = asyncio.Event()
+
+    def confirm(self, payload: bytes) -> None:
+        if payload.isdigit():
+            self._read = int(payload)
+            self._answered.set()
+
+    async def wait_for_reader(self) -> float:
+        """Returns the seconds that it took. A client that has never answered is not waited for."""
+        start = time.monotonic()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(LONGEST_WAIT_S):
+                while self._read and self.sent - self._read > MOST_UNREAD:
+                    self._answered.clear()
+                    await self._answered.wait()
+        return time.monotonic() - start
 
 
 async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
@@ -34,24 +60,36 @@ async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
             raise web.HTTPForbidden(
                 text="Pages from other sites need a password_file under [outputs.websocket]."
             )
-        client = web.WebSocketResponse(max_msg_size=1024, compress=False)
+        client = web.WebSocketResponse(max_msg_size=1024, compress=False, autoping=False)
         await client.prepare(request)
         if request.transport:
             request.transport.get_extra_info("socket").setsockopt(
                 socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER
             )
-        sending = asyncio.create_task(send(client))
+        progress = ReaderProgress()
+        sending = asyncio.create_task(send(client, progress))
         try:
             async for message in client:
-                relay.acknowledge(_seq(message.data))
+                if message.type == WSMsgType.PING:
+                    await client.pong(message.data)
+                elif message.type == WSMsgType.PONG:
+                    progress.confirm(bytes(message.data))
+                else:
+                    relay.acknowledge(_seq(message.data))
         finally:
             sending.cancel()
         return client
 
-    async def send(client: web.WebSocketResponse) -> None:
+    async def send(client: web.WebSocketResponse, progress: ReaderProgress) -> None:
+        outbox = Outbox()
         with contextlib.suppress(ConnectionError):
-            async for _, text in Outbox().rows(relay.outboxes):
+            async for _, text in outbox.rows(relay.outboxes):
                 await client.send_str(text)
+                progress.sent += 1
+                if progress.sent % PING_EVERY == 0:
+                    await client.ping(str(progress.sent).encode())
+                    if await progress.wait_for_reader() > SKIP_AFTER_S:
+                        outbox.skip_to_newest()
 
     app = web.Application()
     app.router.add_get("/", connect)

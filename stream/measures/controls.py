@@ -15,6 +15,7 @@ from ..core.state import Portable
 from ..maths.surrogates import ALPHA, rank_p, standard_score
 from .hex.measure import Hexadirectional
 from .stacc.displacement import RunningMap, displacement_map
+from .stacc.even_frames import EvenFrames
 from .stacc.measure import StaccSettings, as_recorded, map_figure, push_walking, walking_samples
 from .stacc.null import MapNull, similarity
 
@@ -63,7 +64,7 @@ class Controls(Measure):
         self._six_fold = Hexadirectional(tables["hex"], Scope(), tables)
         self._speed_and_power = np.zeros((3, 3))
         self._sweep = Buffer(4 + 2 * len(SWEEP_HZ))
-        self._start = np.nan
+        self._even, self._start = EvenFrames(self._stacc.frame_rate_hz), np.nan
 
     @classmethod
     def is_on(cls, settings: ControlSettings) -> bool:
@@ -78,12 +79,21 @@ class Controls(Measure):
     def push(self, frames: Frames) -> None:
         if np.isnan(self._start):
             self._start = float(frames.t[0])
+        six_fold = {self._power.key: frames[as_recorded(self._power)]}
+        self._six_fold.push(replace(frames, weight=np.ones(len(frames)), values=six_fold))
+        power = frames[self._probes["power"]]
+        used = (power > 0) & np.isfinite(frames.speed)
+        columns = np.array([np.ones(used.sum()), frames.speed[used], np.log(power[used])])
+        self._speed_and_power += columns @ columns.T
+        mapped = [probe for name, probe in self._probes.items() if name != "power"]
+        if even := self._even.push(frames, *mapped, *map(as_recorded, mapped)):
+            self._push_maps(even)
+
+    def _push_maps(self, frames: Frames) -> None:
         main = frames[self._probes["main"]]
         signals = {name: frames[self._probes[name]] for name in TESTED}
         signals |= {"sine": self._sine(frames.t, self._stacc.hz), "speed": frames.speed}
-        six_fold = {self._power.key: frames[as_recorded(self._power)]}
-        unweighted = replace(frames, weight=np.ones(len(frames)), values=six_fold)
-        self._six_fold.push(unweighted)
+        unweighted = replace(frames, weight=np.ones(len(frames)))
         for name, signal in signals.items():
             # On the main map's samples, since strength depends on how many there are.
             signal = np.where(np.isnan(main), np.nan, signal)
@@ -94,10 +104,6 @@ class Controls(Measure):
                     self._nulls[name], unweighted if name == "as_recorded" else frames, signal, recorded
                 )
         push_walking(self._main, frames, main)
-        power = frames[self._probes["power"]]
-        used = (power > 0) & np.isfinite(frames.speed)
-        columns = np.array([np.ones(used.sum()), frames.speed[used], np.log(power[used])])
-        self._speed_and_power += columns @ columns.T
         if self._settings.sweep:
             probes = (self._probes[f"{hz} Hz"] for hz in SWEEP_HZ)
             sweep = [frames[version] for probe in probes for version in (probe, as_recorded(probe))]

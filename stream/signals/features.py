@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.chunks import TIME_SLACK, ClockOffset, Event, Opened, Samples
-from ..core.errors import require
+from ..core.chunks import TIME_SLACK, ClockOffset, Event, Opened, Samples, StreamInfo
+from ..core.errors import listing, require
 from ..core.frames import Frames, Marker, Reason, Ticks
 from ..core.jit import kernel
 from ..core.probe import Probe, samples_of
@@ -19,6 +19,7 @@ from .eeg.montage import EegSettings
 from .eeg.own_theta import OwnTheta
 from .motion.chain import Motion
 from .motion.trackers import MotionSettings
+from .relayout import Relayout
 from .steps.cleaning import Cleaner, StepSettings
 
 MAIN = samples_of("main")
@@ -93,6 +94,10 @@ class Features(Portable):
         self._undelivered: list[Marker] = []
         self._taken_until = -np.inf
         self._roles: dict[str, str] = {}
+        self._first_headers: dict[str, StreamInfo] = {}
+        self._layouts: dict[str, Relayout] = {}  # of the sources that came back with another header
+        self._restart_notices: list[str] = []
+        self._restart_warnings: list[str] = []
         self._marker_offsets: dict[str, float] = {}
         self._frames = 0
         self._ticks = 0
@@ -102,13 +107,19 @@ class Features(Portable):
     def push(self, event: Event, ticks: bool = True) -> Ticks | None:
         """Offline work has no use for `ticks`, and is quicker without."""
         settings, stream = self.settings, str(event.stream)
+        if stream in self._layouts and isinstance(event, Samples):
+            event = Samples(event.stream, event.t, self._layouts[stream].apply(event.values))
         if isinstance(event, Opened):
             self._roles[stream] = event.role
-            if event.role == "eeg":
+            if event.role in self._first_headers:
+                self._reopen(stream, event)
+            elif event.role == "eeg":
                 self.eeg = Eeg(event.info, settings.eeg, settings.artefacts, settings.theta, self._probes)
                 self.cleaner = Cleaner(settings.steps, settings.artefacts, self.eeg)
             elif event.role == "motion":
                 self.motion = Motion(event.info, settings.motion)
+            if event.role != "markers":
+                self._first_headers.setdefault(event.role, event.info)
         elif self._roles.get(stream) == "markers":
             self._note_markers(event)
         elif self._roles.get(stream) == "eeg" and self.eeg:
@@ -162,24 +173,26 @@ class Features(Portable):
 
     def notices(self) -> list[str]:
         eeg, motion = self.eeg, self.motion
-        notices = list(eeg.notices) if eeg else []
+        notices = [*(eeg.notices if eeg else ()), *dict.fromkeys(self._restart_notices)]
         notices += [] if self.settings.steps.clean else [CLEANING_OFF]
         if motion:
             notices += motion.notices()
             declared = motion.declared_rate
             if self._finished and declared and motion.samples > 100 and abs(motion.rate / declared - 1) > 0.1:
                 notices.append(f"'{motion.name}' declares {declared:g} Hz but runs at {motion.rate:.1f} Hz.")
-            if (
-                eeg
-                and eeg.samples
-                and self._finished
-                and not eeg.first - motion.newest < 0 < eeg.newest - motion.first
-            ):
-                notices.append("The EEG and the motion do not overlap in time, so nothing can be measured.")
         return notices
 
     def warnings(self) -> list[str]:
-        return self.motion.warnings() if self.motion else []
+        eeg, motion = self.eeg, self.motion
+        found = [*(motion.warnings() if motion else ()), *dict.fromkeys(self._restart_warnings)]
+        if not (self._finished and eeg and motion and eeg.samples and motion.samples):
+            return found
+        if not eeg.first - motion.newest < 0 < eeg.newest - motion.first:
+            found.append(
+                "The EEG and the motion do not overlap in time, so nothing can be measured. The motion starts "
+                f"{motion.first - eeg.first:+,.0f} s from the EEG. One of them is probably stamped on another clock."
+            )
+        return found
 
     @property
     def origin(self) -> float:
@@ -241,6 +254,17 @@ class Features(Portable):
                 "measures": self.delay_s,
             },
         }
+
+    def _reopen(self, stream: str, event: Opened) -> None:
+        layout = self._layouts[stream] = Relayout(self._first_headers[event.role], event.info)
+        self._restart_notices += [layout.notice(event.info.name)] * bool(layout.changes)
+        used = self.motion.tracker.labels if self.motion and event.role == "motion" else []
+        used = self.eeg.montage.electrodes if self.eeg and event.role == "eeg" else used
+        if lost := [label for label in layout.missing if label in used]:
+            self._restart_warnings.append(
+                f"'{event.info.name}' came back without {listing(lost, 5)}, which the measures need. It is still "
+                "recorded. Restart it with the channels that it had."
+            )
 
     def _take(self, eeg: Eeg, motion: Motion, until: float) -> Frames | None:
         assert self.cleaner

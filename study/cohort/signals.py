@@ -105,7 +105,7 @@ def read_signals(recording: Recording, analysis: Analysis, electrodes: Electrode
 
 
 def _check(summary: dict[str, Any]) -> None:
-    why = " ".join([*summary["warnings"], *(text for text in summary["notices"] if "overlap" in text)])
+    why = " ".join(summary["warnings"])
     require(
         summary["stacc"]["z"] is not None and summary["stacc"]["strength"] is not None,
         f"It has {summary['walking']['seconds']:.0f} s of usable walking, too little for a map. {why}".strip(),

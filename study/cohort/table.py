@@ -9,6 +9,7 @@ from ...formats.bids.files import entities, sidecars
 from ...formats.bids.read import recordings_in
 from ...formats.inputs import Source
 from ...formats.tables.sheet import Sheet, read_sheet
+from ...formats.text import encoding_notices
 from ...stream.core.errors import InputError, listing, require
 
 PARTICIPANT = ("participant", "participant_id")
@@ -66,6 +67,7 @@ def _from_table(path: Path) -> tuple[list[Entry], list[str]]:
     notices = [f"These columns are not used: {listing(unknown)}. Those that are: {listing(known)}."] * bool(
         unknown
     )
+    notices += encoding_notices(path)
     texts = {name: sheet.texts(name) for name in known}
     scores, offsets, rates = (
         sheet.numbers(name).tolist() for name in ("score", "motion_offset", "motion_rate")

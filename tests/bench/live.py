@@ -3,7 +3,6 @@
 import contextlib
 import os
 import shutil
-import signal
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from thetamap.formats.xdf.session import open_session
 from thetamap.stream.core.frames import Reason
 
 from bench.common import new_lab, table
+from support import system
 from support.browser import card, chromium, new_page
 from support.live import LslListener, MqttListener, ZmqListener, thetamap, wait_for
 from support.outlets import Sources
@@ -100,7 +100,7 @@ def recovery():
             wait_for(
                 lambda settled=settled: sources.time > settled and listener.rows[-1]["valid"], "a quiet spell"
             )
-            os.kill(pid, signal.SIGKILL)
+            system.kill(pid)
             killed, newest, seen = pylsl.local_clock(), sources.origin + sources.time, len(listener.rows)
             back = wait_for(
                 lambda seen=seen, newest=newest: [

@@ -1,9 +1,7 @@
 """Whatever dies, the recording and the results survive."""
 
 import json
-import os
 import shutil
-import signal
 import subprocess
 
 import numpy as np
@@ -15,6 +13,7 @@ from thetamap.launch.settings import parse_launch
 from thetamap.stream.core.frames import Reason
 from thetamap.study.analyze import analyze
 
+from support import system
 from support.feeding import arrays
 from support.live import MqttListener, Run, ZmqListener, free_port, is_alive, wait_for
 from support.outlets import Sources
@@ -32,9 +31,9 @@ def valid_again(listener):
     wait_for(lambda: any(row["valid"] for row in listener.rows[seen:]), "valid feedback")
 
 
-def restart(run, name, how=signal.SIGKILL):
+def restart(run, name, how=system.kill):
     pid = run.described["nodes"][name]
-    os.kill(pid, how)
+    how(pid)
     wait_for(lambda: run.described["nodes"][name] != pid, f"a new {name} node")
 
 
@@ -94,13 +93,13 @@ def test_a_hung_node_is_replaced_and_a_stalled_reader_drains_its_backlog(lab):
     sources.send(10)
     sources.heard_by(listener)
     ingest = run.described["nodes"]["ingest"]
-    os.kill(ingest, signal.SIGSTOP)
+    system.freeze(ingest)
     sources.send(70)  # far more than one pull returns
     stalled = pylsl.local_clock()
     wait_for(lambda: listener.rows[-1]["arrival"] > stalled + 2, "two seconds of stale feedback")
-    os.kill(ingest, signal.SIGCONT)
+    system.thaw(ingest)
     sources.flow()
-    restart(run, "features", signal.SIGSTOP)
+    restart(run, "features", system.freeze)
     valid_again(listener)
     live = finish(run, sources, listener)
     assert live["input"]["eeg"]["samples"] == sources.sent[0]
@@ -114,7 +113,7 @@ def test_a_crash_loop_stops_the_run_with_its_cause_and_keeps_the_recording(lab):
     sources.heard_by(listener)
     for _ in range(3):
         restart(run, "hex")
-    os.kill(run.described["nodes"]["hex"], signal.SIGKILL)
+    system.kill(run.described["nodes"]["hex"])
     assert "The hex node keeps failing: it ended with status -9" in run.ends(1)
     assert len(recorded(run.out, 0)) == sources.sent[0]
 
@@ -167,7 +166,7 @@ def test_after_a_power_cut_at_most_a_second_is_lost_and_the_run_resumes(lab):
     saved = sources.time + 2
     wait_for(lambda: sources.time > saved, "a checkpoint")
     for pid in (*run.described["nodes"].values(), run.process.pid):
-        os.kill(pid, signal.SIGKILL)
+        system.kill(pid)
     sources.halt()
     seen = len(listener.rows)
     before = len(recorded(run.out, 0))
@@ -190,17 +189,17 @@ def test_after_a_power_cut_at_most_a_second_is_lost_and_the_run_resumes(lab):
     assert listener.rows[seen + 5]["level"] > 0.5
 
 
+@system.only_on_linux
 def test_a_full_disk_holds_the_recording_in_memory_until_there_is_room(lab):
-    resource = pytest.importorskip("resource")
     sources = lab.keep(Sources())
     run, listener = started(lab, sources)
     recorder = run.described["nodes"]["recorder"]
-    resource.prlimit(recorder, resource.RLIMIT_FSIZE, (200_000, resource.RLIM_INFINITY))
+    system.limit_file_size(recorder, 200_000)
     sources.send(80)
     sources.flow()
     run.says("The recording cannot be written")
     valid_again(listener)
-    resource.prlimit(recorder, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    system.limit_file_size(recorder)
     run.says("being written again")
     assert finish(run, sources, listener)["input"]["eeg"]["samples"] == sources.sent[0]
 

@@ -1,6 +1,5 @@
 """Runs that listen beyond loopback: two network namespaces on this machine stand in for two computers."""
 
-import os
 import ssl
 import subprocess
 import sys
@@ -8,6 +7,7 @@ import sys
 import paho.mqtt.client as mqtt
 import pytest
 
+from support import system
 from support.live import MqttListener, thetamap, unique, wait_for
 from support.outlets import Sources
 
@@ -36,7 +36,7 @@ __import__("os")._exit(0)
 def computers(needs, give_up):
     """For each, the words that put a command on it. The two are joined to each other and to nothing else."""
     ip, names = needs("ip"), [unique("tm"), unique("tm")]
-    if os.geteuid() or subprocess.run([ip, "netns", "add", names[0]]).returncode:
+    if not system.is_root() or subprocess.run([ip, "netns", "add", names[0]]).returncode:
         give_up("making network namespaces needs root")
     try:
         subprocess.run([ip, "netns", "add", names[1]], check=True)

@@ -2,14 +2,13 @@
 
 import csv
 import json
-import os
-import signal
 import urllib.error
 import urllib.request
 from dataclasses import replace
 
 import pytest
 
+from support import system
 from support.browser import card, ink
 from support.live import ZmqListener, thetamap, wait_for
 from support.outlets import Sources
@@ -143,7 +142,7 @@ def test_a_blinded_run_stays_blind_on_the_page_and_through_a_restart_of_the_moni
     sources.flow()
     card(page, "Feedback level").wait_for()
     cursor, first = page.evaluate("[run.cursor, run.stamped.level[0][0]]")
-    os.kill(run.described["nodes"]["monitor"], signal.SIGKILL)
+    system.kill(run.described["nodes"]["monitor"])
     wait_for(lambda: page.evaluate("run.cursor").split("-")[0] != cursor.split("-")[0], "the new monitor")
     card(page, "The room from above").wait_for()
     wait_for(lambda: page.evaluate("run.status?.nodes.feedback.feedback"), "the status")
@@ -156,7 +155,13 @@ def test_a_blinded_run_stays_blind_on_the_page_and_through_a_restart_of_the_moni
     ]
     assert '"map_z":null' in everything and everything.count("map_z") == 1
     run.stop()
-    assert "delayed" not in (run.out / "report.html").read_text(encoding="utf-8")
+    text = thetamap("analyze", run.out, "--out", lab.folder / "shut")
+    for folder in (run.out, lab.folder / "shut"):
+        shown = text + "".join((folder / name).read_text("utf-8") for name in ("report.html", "series.csv"))
+        assert not [
+            word for word in ("delayed", "Map:", "map z<", ",map_", '"map_z":', '"map_now":') if word in shown
+        ]
+        assert not (folder / "feedback.csv").exists()
     thetamap("analyze", run.out, "--out", lab.folder / "open", "--unblind")
     assert "60 s late" in (lab.folder / "open/report.html").read_text(encoding="utf-8")
 

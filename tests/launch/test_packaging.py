@@ -1,65 +1,135 @@
 import ast
 import graphlib
+import json
+import os
 import shutil
+import site
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
+import mne
+import numpy as np
+import pytest
+
+import thetamap
+
+from support.feeding import arrays
+from support.scenarios import planted
+
 CHECKOUT = Path(__file__).parents[2]
-FOLDERS = ("stream", "sim", "nodes", "study", "launch")
+# What each folder may import, apart from itself. An inner folder's rule replaces that of the folder round it.
+ALLOWED = {
+    "stream": (),
+    "stream.core": (),
+    "stream.maths": ("stream.core",),
+    "stream.signals": ("stream.core", "stream.maths"),
+    "stream.measures": ("stream.core", "stream.maths", "stream.signals"),
+    "formats": ("stream",),
+    "reports": ("stream",),
+    "sim": ("stream", "formats"),
+    "nodes": ("stream", "formats", "reports"),
+    "study": ("stream", "formats", "reports", "sim"),
+    "api": ("stream", "formats", "reports", "sim", "study", "launch.settings", "launch.flags"),
+    "launch": ("stream", "formats", "reports", "sim", "nodes", "study", "api"),
+}
+FOLDERS = [name for name in ALLOWED if "." not in name]
 
 
-def test_the_wheel_holds_every_file_under_one_name(tmp_path):
+def files_of(root):
+    found = (path for name in FOLDERS for path in (root / name).rglob("*.*"))
+    return [path.relative_to(root) for path in found if "__pycache__" not in path.parts]
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
     for name in FOLDERS:
-        shutil.copytree(CHECKOUT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(CHECKOUT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
-        shutil.copy(CHECKOUT / name, tmp_path)
-    files = {
-        f"thetamap/{path.relative_to(tmp_path).as_posix()}"
-        for name in FOLDERS
-        for path in (tmp_path / name).rglob("*.*")
-    }
-    subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation"],
-        cwd=tmp_path,
-        check=True,
-        capture_output=True,
+        shutil.copy(CHECKOUT / name, folder)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
+    subprocess.run(build, cwd=folder, check=True, capture_output=True)
+    return next(folder.glob("dist/*.whl"))
+
+
+def test_the_wheel_holds_every_file_under_one_name_and_runs_the_examples(wheel, tmp_path):
+    files = {path.as_posix().removeprefix("api/"): path for path in files_of(CHECKOUT)}
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name for name in archive.namelist() if ".dist-info/" not in name} == {
+            f"thetamap/{n}" for n in files
+        }
+        archive.extractall(tmp_path / "site")
+    for name, path in files.items():  # with the checkout's compiled code, to save a minute
+        shutil.copystat(CHECKOUT / path, tmp_path / "site/thetamap" / name)
+    for cache in (CHECKOUT / "stream").rglob("__pycache__"):
+        shutil.copytree(cache, tmp_path / "site/thetamap" / cache.relative_to(CHECKOUT))
+    shutil.copytree(CHECKOUT / "docs/examples", tmp_path, dirs_exist_ok=True)
+    (_, eeg), positions = (arrays(track) for track in planted(0, 70, map_share=0.3).tracks[:2])
+    info = mne.create_info(["Pz", "M1", "M2", "VEOG"], 256, ["eeg"] * 3 + ["eog"])
+    mne.io.RawArray(eeg.T * 1e-6, info, verbose=False).save(tmp_path / "a_raw.fif", verbose=False)
+    np.savetxt(
+        tmp_path / "walk.csv", np.column_stack(positions), "%.6f", ",", header="time,x,y,z", comments=""
     )
-    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
-        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == files
 
-
-def test_live_nodes_and_the_help_import_no_heavy_library_that_they_do_not_need():
-    def imported(module):
-        code = f"import sys, thetamap.{module}; print(*sys.modules)"
-        return set(
-            subprocess.run(
-                [sys.executable, "-c", code], capture_output=True, text=True, check=True
-            ).stdout.split()
+    def python(*arguments):
+        """Without `site`, the checkout cannot be found."""
+        env = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), *site.getsitepackages()])}
+        done = subprocess.run(
+            [sys.executable, "-S", *arguments], cwd=tmp_path, env=env, capture_output=True, text=True
         )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
-    assert not imported("launch.cli") & {"numpy", "pydantic", "pylsl"}
-    for node in ("ingest", "feedback", "recorder", "features"):
-        assert not imported(f"nodes.{node}") & {"mne", "pyxdf", "c3d", "numba", "scipy.signal"}
+    assert "map z" in python("raw_to_figure.py", "a_raw.fif", "walk.csv", "figure.png")
+    assert (tmp_path / "figure.png").stat().st_size > 50_000 and "passes" in python("alpha.py")
+    flags = "--eeg", "a_raw.fif", "--motion", "walk.csv", "--config", "alpha.toml", "--out", "out"
+    python("-m", "thetamap.launch", "analyze", *flags)
+    summary = thetamap.analyze(
+        tmp_path / "a_raw.fif", tmp_path / "walk.csv", config=tmp_path / "alpha.toml"
+    ).summary
+    assert (
+        summary == json.loads((tmp_path / "out/summary.json").read_text()) and summary["alpha"]["mean_db"] > 0
+    )
+    assert python("-m", "thetamap.launch", "--version").split() == ["thetamap", thetamap.__version__]
+
+
+def test_the_package_the_nodes_and_the_help_import_no_heavy_library_that_they_do_not_need():
+    def imported(*modules):
+        code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
+        return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+    assert not imported("thetamap", "thetamap.launch.cli") & {"numpy", "pydantic", "pylsl"}
+    nodes = (f"thetamap.nodes.{node}" for node in ("ingest", "feedback", "recorder", "features"))
+    assert not imported(*nodes) & {"mne", "pyxdf", "c3d", "numba", "scipy.signal"}
 
 
 def test_imports_run_one_way():
-    allowed = {
-        "stream": (),
-        "sim": ("stream",),
-        "nodes": ("stream", "sim.formats"),
-        "study": ("stream", "sim"),
+    modules = {
+        ".".join(path.with_suffix("").parts): path for path in files_of(CHECKOUT) if path.suffix == ".py"
     }
-    allowed["launch"] = FOLDERS
     graph = {}
-    for path in (
-        path.relative_to(CHECKOUT) for folder in FOLDERS for path in (CHECKOUT / folder).rglob("*.py")
-    ):
-        own = graph.setdefault(".".join(path.with_suffix("").parts), set())
+    for module, path in modules.items():
+        package, own = path.parts[:-1] if path.parts[0] != "api" else (), graph.setdefault(module, set())
         for node in ast.walk(ast.parse((CHECKOUT / path).read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
-                base = [*path.parts[: -node.level], *filter(None, [node.module])]
-                own |= {".".join(base), *(".".join([*base, alias.name]) for alias in node.names)}
-        assert all(name.startswith((path.parts[0], *allowed[path.parts[0]])) for name in own), path
+                base = [*package[: len(package) + 1 - node.level], *filter(None, [node.module])]
+                for name in (".".join([*base, alias.name]) for alias in node.names):
+                    name = name if name.split(".")[0] in FOLDERS else f"api.{name}"
+                    own.add(name if name in modules else name.rpartition(".")[0])
+        folder = max((name for name in ALLOWED if module.startswith(f"{name}.")), key=len)
+        assert all(name.startswith((folder, *ALLOWED[folder])) for name in own), (path, own)
     graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
+
+
+def test_no_folder_of_the_source_is_crowded_and_each_says_what_it_holds():
+    files = files_of(CHECKOUT)
+    for folder in {path.parent for path in files if path.suffix == ".py"}:
+        assert sum(path.parent == folder and path.name[0] != "_" for path in files) <= 16, folder
+        assert ast.get_docstring(ast.parse((CHECKOUT / folder / "__init__.py").read_text(encoding="utf-8")))
+
+
+def test_the_manual_lists_every_public_name():
+    page = (CHECKOUT / "docs/python.md").read_text(encoding="utf-8")
+    assert all(getattr(thetamap, name) and f"`thetamap.{name}" in page for name in dir(thetamap))

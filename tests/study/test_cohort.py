@@ -3,8 +3,6 @@
 import contextlib
 import csv
 import json
-import os
-import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -14,6 +12,7 @@ import pytest
 from thetamap.sim.cohort import USUAL, Design, simulate_cohort
 from thetamap.study.cohort.cohort import lookup
 
+from support import system
 from support.cohorts import HEADLINES, at_planted_source
 from support.live import free_port, thetamap, wait_for
 
@@ -76,7 +75,7 @@ def test_a_cluster_that_loses_a_worker_and_a_resumed_study_give_the_local_result
 
     first = lab.start("study", folder / "cohort.csv", *study_flags(folder, "local", "true"))
     wait_for(lambda: len(list(folder.glob("local/cache/" + "?" * 32))) >= 2, "some results")
-    os.killpg(first.process.pid, signal.SIGINT)
+    system.interrupt(first.process)
     assert "run the same command again" in first.ends(130)
     text = thetamap("study", folder / "cohort.csv", *study_flags(folder, "local", "true"))
     assert " and 0 taken from the cache" not in text and "Swapping EEG and paths: 32 of 32" in text

@@ -13,6 +13,7 @@ DEFECTS = {
     "bids-multimodal": "header",
     "bids-spotrotation-sidecars/sub-01/ses-body": "no samples",
     "bids-spotrotation-sidecars/sub-01/ses-joy": "no samples",
+    "muse-vr-walking/original-move.events.csv": "rows take turns",
     "openrdw/PropsSearching_user2_0/user_virtual_positions.csv": "--motion-times",
     "openrdw/PropsSearching_user2_0/sampling_intervals.csv": "column",
 }
@@ -42,7 +43,8 @@ def test_every_public_file_is_read_or_has_its_defect_named(recordings):
     files = [
         path
         for path in recordings.rglob("*.*")
-        if path.name != "SOURCE.txt" and "bids-" not in str(path.relative_to(recordings))
+        if not path.name.endswith(("SOURCE.txt", "truth.csv", ".toml", ".mat"))
+        and "bids-" not in str(path.relative_to(recordings))
     ]
     assert len(files) > 25
     for path in {*files, *(recordings / name for name in DEFECTS)}:

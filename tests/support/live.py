@@ -2,8 +2,6 @@
 
 import contextlib
 import json
-import os
-import signal
 import socket
 import subprocess
 import sys
@@ -18,6 +16,8 @@ import psutil
 import pylsl
 import pytest
 import zmq
+
+from support import system
 
 THETAMAP = [sys.executable, "-m", "thetamap.launch"]
 ANY_PORTS = {"outputs.zmq": "port = 0", "outputs.mqtt": "port = 0", "outputs.websocket": "port = 0"}
@@ -61,7 +61,7 @@ class Program:
         self.log = folder / f"{unique(arguments[0])}.txt"
         with self.log.open("w") as log:
             command = [*prefix, *THETAMAP, *map(str, arguments)]
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, **system.OWN_GROUP)
 
     @property
     def text(self):
@@ -77,7 +77,7 @@ class Program:
         return self.text
 
     def interrupt(self):
-        os.killpg(self.process.pid, signal.SIGINT)  # to the whole group, as a terminal sends it
+        system.interrupt(self.process)
         return self.ends()
 
     def close(self):
@@ -160,16 +160,21 @@ class ZmqListener(Listener):
 
 class MqttListener(Listener):
     def __init__(self, described, prepare=lambda client: None):
-        address, subscribed = urlsplit(described["outputs"]["mqtt"]), threading.Event()
+        address, subscribed, refusals = urlsplit(described["outputs"]["mqtt"]), threading.Event(), []
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         self.client.on_connect = lambda client, *_: client.subscribe("thetamap/feedback")
+        self.client.on_disconnect = lambda *_: refusals.append(True)
         self.client.on_subscribe = lambda *_: subscribed.set()
         self.client.on_message = lambda _, __, message: self._keep(json.loads(message.payload))
         self.client.reconnect_delay_set(0.1, 0.1)
         prepare(self.client)
         self.client.connect(address.hostname, address.port)
         self.client.loop_start()
-        assert subscribed.wait(30)
+        wait_for(lambda: subscribed.is_set() or refusals, "the broker")
+        if not subscribed.is_set():
+            self.client.disconnect()
+            self.client.loop_stop()
+            raise PermissionError("the broker refused this client")
         super().__init__()
 
     def _listen(self):

@@ -28,6 +28,7 @@ class Sources:
         self.source_id = source_id
         self.outlets = [None] * 3
         self.sent = [0, 0]
+        self.shifts = [0.0, 0.0]  # of each stream's stamps from LSL's clock
         self.time = 0.0
         self.origin = pylsl.local_clock()
         self._stop = threading.Event()
@@ -51,7 +52,9 @@ class Sources:
         for stream, (t, values) in enumerate(self.data):
             first, stop = np.searchsorted(t, [start, self.time])
             if (outlet := self.outlets[stream]) and stop > first:
-                outlet.push_chunk(values[first:stop], (self.origin + t[first:stop]).tolist())
+                outlet.push_chunk(
+                    values[first:stop], (self.origin + self.shifts[stream] + t[first:stop]).tolist()
+                )
                 self.sent[stream] += stop - first
 
     def mark(self, text):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-LEAST_VARIETY = 0.15  # even headings give 0.5, and one line or snap turns next to nothing
+LEAST_VARIETY = 0.12  # even headings give 0.5, snap turns 0, and a real head that sways along one line 0.1
 FEW_HEADINGS = (
     "The walking has too few directions to tell a six-fold effect from other effects of direction, as with snap "
     "turns or a walk along one line. A six-fold test gives no result on such walking."

@@ -15,6 +15,7 @@ from ...maths.surrogates import ALPHA, FoundBy, NullSettings, rank_p, standard_s
 from ...signals.eeg.artefacts import Fault
 from ..field.betting_test import FieldTest
 from .displacement import DisplacementMap, MapGeometry, RunningMap
+from .even_frames import EvenFrames
 from .null import MapNull
 
 MUCH_REJECTED = 0.35
@@ -36,9 +37,14 @@ class StaccSettings(Portable):
     map: MapGeometry = field(default_factory=MapGeometry)
     null: NullSettings = field(default_factory=NullSettings)
     found_by: FoundBy = "betting"
+    frame_rate_hz: float = 120.0  # the paper's; 0 takes the tracker's own frames
 
     def __post_init__(self) -> None:
         require(1 <= self.hz <= 100, "hz must lie between 1 and 100")
+        require(
+            not self.frame_rate_hz or 20 <= self.frame_rate_hz <= 1000,
+            "frame_rate_hz must be 0, or from 20 to 1000",
+        )
         require(0 <= self.average_s <= 0.1, "average_s must lie between 0 and 0.1")
 
     @property
@@ -103,10 +109,11 @@ class StaccMap(_OnCoefficient):
 
     def __init__(self, settings: StaccSettings, scope: Scope, tables: dict[str, Any]) -> None:
         super().__init__(settings, scope, tables)
-        self.running = RunningMap(settings.map)
+        self.running, self._even = RunningMap(settings.map), EvenFrames(settings.frame_rate_hz)
 
     def push(self, frames: Frames) -> None:
-        self.running.push(*walking_samples(frames, frames[self._probe]))
+        if even := self._even.push(frames, self._probe):
+            self.running.push(*walking_samples(even, even[self._probe]))
 
     def read(self) -> dict[str, float]:
         return {"map_strength": self.running.read().strength}
@@ -157,6 +164,7 @@ class StaccTest(_OnCoefficient):
         super().__init__(settings, scope, tables)
         looks = ALPHA if settings.found_by == "looks" else 0.0
         self.null = MapNull(settings.map, settings.null, scope.seconds, scope.half_life_s, looks)
+        self._even = EvenFrames(settings.frame_rate_hz)
         self._field_probe, self._betting = settings.field_probe, FieldTest(ALPHA - looks)
 
     @classmethod
@@ -166,7 +174,8 @@ class StaccTest(_OnCoefficient):
         ]
 
     def push(self, frames: Frames) -> None:
-        push_walking(self.null, frames, frames[self._probe], frames[as_recorded(self._probe)])
+        if even := self._even.push(frames, self._probe, as_recorded(self._probe)):
+            push_walking(self.null, even, even[self._probe], even[as_recorded(self._probe)])
         self._betting.push(frames, frames[self._field_probe], frames[as_recorded(self._field_probe)])
 
     @property

@@ -10,6 +10,7 @@ from ...core.frames import Frames
 from ...core.measure import Measure, Scope
 from ...core.probe import Probe
 from ...maths.surrogates import rank_p, standard_score
+from ..stacc.even_frames import EvenFrames
 from ..stacc.measure import StaccSettings, as_recorded, push_walking
 from ..stacc.null import MapNull, similarity
 from .clock_check import ClockCheck
@@ -39,7 +40,7 @@ class StepControls(Measure):
         self._main, self._recorded, self._artefact = self.probes(settings, tables)
         self._movement = MapNull(settings.map, replace(settings.null, surrogates=39))
         self._map = MapNull(settings.map, replace(settings.null, surrogates=19))  # only its pattern is wanted
-        self._clocks = ClockCheck()
+        self._clocks, self._even = ClockCheck(), EvenFrames(settings.frame_rate_hz)
         self._squares = [0, 0]  # of the coefficient as recorded, and without the artefact
 
     @classmethod
@@ -48,8 +49,11 @@ class StepControls(Measure):
 
     def push(self, frames: Frames) -> None:
         recorded, artefact = frames[self._recorded], frames[self._artefact]
-        push_walking(self._map, frames, frames[self._main])
-        push_walking(self._movement, frames, np.where(artefact == 0, np.nan, artefact))
+        if even := self._even.push(frames, self._main, self._artefact):
+            push_walking(self._map, even, even[self._main])
+            push_walking(
+                self._movement, even, np.where(even[self._artefact] == 0, np.nan, even[self._artefact])
+            )
         self._clocks.push(frames.t, recorded, frames.bob)
         used = frames.walking & np.isfinite(recorded)
         for n, values in enumerate((recorded, recorded - artefact)):

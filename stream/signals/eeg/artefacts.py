@@ -113,6 +113,7 @@ class Artefacts(Portable):
         self._wide_band = Cascade(high_pass(1, rate), channels)
         self._blink_band = Cascade(band_pass(0.5, 8, rate), 1)
         self._electrodes = np.tile([np.nan, 0, np.inf, -np.inf, 0], (channels + 2, 1))
+        self._only_zeros = [True, True]  # for each electrode of the reference, so far
         self._waiting: list[tuple[np.ndarray, ...]] = []
         # Rows after the times: the fault found so far, then the envelopes: wide bands, blink band, fast bands.
         self._samples = Buffer(2 + 3 * channels)
@@ -149,6 +150,11 @@ class Artefacts(Portable):
         t, x, raw, starts = (np.concatenate(part, axis=-1) for part in zip(*self._waiting, strict=True))
         self._waiting = []
         stuck = _flat_or_clipped(np.ascontiguousarray(raw), self._electrodes, self._flat_samples)
+        for row in (-2, -1):
+            # Recorders store the electrode that everything was recorded against as zeros.
+            is_zero = np.logical_and.accumulate(raw[row] == 0) & self._only_zeros[row]
+            stuck[row, is_zero] = 0
+            self._only_zeros[row] = bool(is_zero[-1])
         faults = np.maximum(stuck[:-2], stuck[-2:].max(axis=0))
         faults[np.isnan(x)] = Fault.MISSING
         fast = self._fast_band.push(x, starts) if self._fast_band else np.zeros_like(x)

@@ -73,7 +73,7 @@ class Eeg(Portable):
             1 + self.montage.width
         )  # from each time on, the channels that are too noisy to use
         self._noisy.append(np.r_[-np.inf, np.zeros(self.montage.width)][:, None])
-        self._runs = 0
+        self._runs = self._rate_changes = 0
         self._theta_hz = 0.0
         self._chain: _Chain | None = None
         # How far the EEG must reach past a moment before all of its values are known.
@@ -226,6 +226,19 @@ class Eeg(Portable):
         if self._chain is None:
             self._chain = self._build_chain(values[: int(RATE_WINDOW_S * self.times.rate / 2), 0])
             self.first = float(t[0])
+            opening = values[: int(RATE_WINDOW_S * self.times.rate / 2), 2 * width :]
+            self.notices += [
+                f"{label} holds only zeros, so it is taken as the electrode that the EEG was recorded against. If it "
+                "was not connected, choose another --reference."
+                for label, column in zip(self.montage.pair, opening.T, strict=False)
+                if not column.any()
+            ]
+        for at, rate in self.times.rate_changes[self._rate_changes :]:
+            self._rate_changes += 1
+            self.notices.append(
+                f"'{self.name}' changes to {rate:.4g} Hz after {at - self.first:.0f} s. From there on it is "
+                f"read at that rate, and resampled to {self.times.rate:.4g} Hz."
+            )
         breaks = starts.nonzero()[0].tolist()
         for index in breaks:
             before = t[index - 1] if index else self.newest

@@ -1,10 +1,20 @@
 """What a channel's label, type and unit say about it."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 
 from ...core.chunks import Channel
 
-NOT_SCALP = re.compile(r"eog|e[ck]g|emg|^trig|^status|^sti\b|^exg?\d|^aux|^acc|^gyr|^gsr|^resp|counter|^time")
+NOT_SCALP = re.compile(
+    r"eog|e[ck]g|emg|^trig|^status|^sti\b|^exg?\d|^aux|^acc|^gyr|^gsr|^resp|counter|^time|^bip|^[xyz]_dir|^ppg|^pleth"
+    r"|^pulse|^eda|^temp\b|^temperature|^batt|^photo|^erg\d|^marker|^mkr|^event|^sample|^packet|^imp|^mag|^quat|^valid"
+)
+# The names of the 10-05 system, and the mastoids.
+SITE = re.compile(
+    r"(?:fp|af[fp]?|f[fc]?c|f[ft]?t|f|c[cp]?p|t[tp]?p|c|t|p[po]?o|p|oi|o|i|n)(?:z|\d{1,2}h?)|[ma][12]"
+)
 MICROVOLTS_PER = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0}
 MICROVOLTS_PER |= {"nv": 1e-3, "nanovolt": 1e-3}
 
@@ -24,6 +34,26 @@ def plain_label(label: str) -> str:
     return re.sub(r"[-_ :](ref|le|avg|ar)$", "", label.rstrip(". "))
 
 
+def plain_labels(labels: Sequence[str]) -> list[str]:
+    """As `plain_label`, and without a prefix that most of them share, as in `BrainVision RDA_Pz`."""
+    parts = [re.fullmatch(r"(.*[ _:./-])([^\W\d_].*)", label.strip()) for label in labels]
+    prefixes = Counter(part[1] for part in parts if part)
+    shared = [text for text, count in prefixes.items() if count > max(len(labels) / 2, 1)]
+    # In Cz-Pz and Cz-Fz, the first part is an electrode.
+    prefix = next((text for text in shared if not SITE.fullmatch(plain_label(text[:-1]))), "")
+    return [plain_label(label.strip().removeprefix(prefix)) for label in labels]
+
+
+def electrodes_among(channels: Sequence[Channel]) -> list[int]:
+    """The places of the sound electrodes. On a cap with 10-05 names, a channel with another name is none."""
+    plain = plain_labels([channel.label for channel in channels])
+    found = [n for n, channel in enumerate(channels) if is_electrode(replace(channel, label=plain[n]))]
+    found = [n for n in found if is_electrode(channels[n])]
+    sites = [n for n in found if SITE.fullmatch(plain[n]) or plain[n] in ("lm", "rm", "lmas", "rmas")]
+    is_cap = len(sites) > len(found) / 2 and any(plain[n].endswith("z") for n in sites)
+    return sites if is_cap else found
+
+
 def microvolts_per(unit: str) -> float | None:
     unit = re.sub("[µμ]", "u", unit.strip().lower()).removesuffix("s")
     if re.fullmatch(r"-?\d", unit):  # MNE-LSL writes the power of ten
@@ -32,9 +62,9 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def is_electrode(channel: Channel) -> bool:
-    """On or in the brain, as far as its type and label tell."""
+    """On or in the brain and not marked as bad, as far as its type and label tell."""
     kinds = ("", "eeg", "seeg", "ecog", "lfp")
-    return channel.type.lower() in kinds and not NOT_SCALP.search(channel.label.lower())
+    return channel.type.lower() in kinds and not (channel.is_bad or NOT_SCALP.search(channel.label.lower()))
 
 
 def is_accelerometer(channel: Channel) -> bool:

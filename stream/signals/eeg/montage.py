@@ -10,7 +10,16 @@ from ...core.chunks import StreamInfo
 from ...core.errors import InputError, listing, nearest, require
 from ...core.jit import kernel
 from ...core.state import Portable
-from .labels import CAPS, cap_sites, is_electrode, microvolts_per, next_contact, plain_label
+from .labels import (
+    CAPS,
+    cap_sites,
+    electrodes_among,
+    is_electrode,
+    microvolts_per,
+    next_contact,
+    plain_label,
+    plain_labels,
+)
 from .spatial_filters import SpatialFilters
 
 MASTOIDS = (("m1", "m2"), ("lm", "rm"), ("lmas", "rmas"), ("a1", "a2"))
@@ -111,8 +120,10 @@ class Montage(Portable):
         self.notices: list[str] = []
         self._stream = info.name
         self._labels = info.labels
-        self._plain = [plain_label(label) for label in info.labels]
-        self._by_plug = "a3" in self._plain and "a4" in self._plain  # then A1 and A2 are not the ears
+        self._bad = [n for n, channel in enumerate(info.channels) if channel.is_bad]
+        self._all_plain = plain_labels(info.labels)
+        self._plain = ["" if n in self._bad else label for n, label in enumerate(self._all_plain)]
+        self._by_plug = "a3" in self._all_plain and "a4" in self._all_plain  # then A1 and A2 are not the ears
         if info.labels_guessed:
             self.notices.append(
                 f"'{info.name}' does not label each of its {len(info.channels)} channels, "
@@ -140,6 +151,9 @@ class Montage(Portable):
             self.reference = "bipolar" if main.component is None else "spatial filter"
         scales = [microvolts_per(settings.units or channel.unit) for channel in info.channels]
         self._scales = np.array([scale or scales[main.electrode] or 1.0 for scale in scales])
+        self._scales *= [channel.scale for channel in info.channels]
+        self.pair = [info.labels[i] for i in self._reference] if len(self._reference) <= 2 else []
+        self.electrodes = [info.labels[main.electrode], *self.pair]  # without which the main channel is lost
         weights = np.array([self._weigh(column, filters, removed) for column in wanted])
         self._mixed = np.flatnonzero(weights.any(axis=0)).astype(np.int64)
         self._weights = np.ascontiguousarray(weights[:, self._mixed])
@@ -287,7 +301,7 @@ class Montage(Portable):
 
     def _find(self, name: str) -> int | None:
         if self._labels.count(name) == 1:
-            return self._labels.index(name)
+            return None if self._labels.index(name) in self._bad else self._labels.index(name)
         plain = plain_label(name)
         plain = plain if plain in self._plain else self._sites.get(plain, plain)
         matches = [index for index, label in enumerate(self._plain) if label == plain]
@@ -297,6 +311,11 @@ class Montage(Portable):
     def _index(self, name: str) -> int:
         index = self._find(name)
         if index is None:
+            require(
+                all(name != self._labels[n] and plain_label(name) != self._all_plain[n] for n in self._bad),
+                f"{name} is marked as bad in '{self._stream}'. Choose another with --channel or --reference, or "
+                "interpolate it first.",
+            )
             numbered = self._labels[0] == "Ch1"  # no label is nearer to Pz than another
             hint = "" if numbered else f"The nearest is {nearest(name, self._labels)}."
             if self._by_plug and not self._sites:
@@ -328,7 +347,9 @@ class Montage(Portable):
         return self._labels[0]
 
     def _eog(self, info: StreamInfo, main: int) -> int | None:
-        typed = (i for i, channel in enumerate(info.channels) if channel.type.lower() == "eog" and i != main)
+        typed = (
+            i for i, c in enumerate(info.channels) if c.type.lower() == "eog" and i not in (main, *self._bad)
+        )
         index = self._first(EYE_CHANNELS, main)
         return next(typed, None) if index is None else index
 
@@ -339,7 +360,16 @@ class Montage(Portable):
         if reference.lower() in ("none", "bipolar"):
             return []
         if reference.lower() == "average":
-            return [i for i, channel in enumerate(info.channels) if is_electrode(channel)]
+            used = electrodes_among(info.channels)
+            require(
+                used,
+                f"No channel of '{info.name}' is an electrode by its label and type. Name the reference.",
+            )
+            if others := [label for i, label in enumerate(info.labels) if i not in used]:
+                self.notices.append(
+                    f"The average reference is of {len(used)} electrodes, without {listing(others)}."
+                )
+            return used
         if reference:
             return [self._index(name.strip()) for name in reference.split(",")]
         for pair in MASTOIDS[:-1] if self._by_plug else MASTOIDS:
@@ -347,6 +377,12 @@ class Montage(Portable):
                 return [self._plain.index(name) for name in pair]
         if not main.referenced and self._referenced.sum() <= ("eog" in self.rows):
             return []  # no measured channel needs one
+        for pair in (pair for pair in MASTOIDS[:3] if all(name in self._all_plain for name in pair)):
+            require(
+                all(self._all_plain.index(name) not in self._bad for name in pair),
+                f"The usual reference is the mastoids, but one is marked as bad in '{info.name}'. Choose another with "
+                "--reference, such as the other mastoid or average.",
+            )
         self.notices.append(
             f"No mastoids among the labels, so {self.labels['main'] if main.referenced else 'each electrode'} "
             "is used as recorded. "

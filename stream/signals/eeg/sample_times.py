@@ -4,6 +4,7 @@ import numpy as np
 
 from ...core.jit import kernel
 from ...core.state import Portable
+from ...maths.resample import Resampler
 
 RATE_WINDOW_S = 2.0
 # The more jitter, the less two seconds of stamps can say against a declared rate.
@@ -11,6 +12,7 @@ RATE_TOLERANCE = (0.002, 0.03)
 MEMORY_S = 20.0
 LONGEST_CHUNK_S = 0.6
 LOOK_AHEAD_S = 1.2
+RATE_CHANGE = 0.04  # a smaller one is left to the running fit
 
 # Positions in the tracker's state.
 _TIME, _PERIOD, _COUNT, _JITTER = range(4)
@@ -23,11 +25,25 @@ def measure_rate(t: np.ndarray) -> float:
     return float(span / typical) if typical > 0 else 0.0
 
 
+def _first_seconds(stamps: np.ndarray, final: bool) -> np.ndarray | None:
+    """Enough stamps to measure a rate by; None until there are."""
+    elapsed = np.cumsum(np.minimum(np.diff(stamps), 0.25))  # gaps do not count towards the window
+    late = np.flatnonzero(elapsed > RATE_WINDOW_S + 1e-5)
+    return stamps[: late[0] + 1] if len(late) else stamps if final else None
+
+
+def _jitter(stamps: np.ndarray, rate: float) -> float:
+    scatter = np.abs(np.diff(stamps) - 1 / rate)
+    return float(np.sort(scatter)[-min(4, len(scatter))])  # up to three gaps are not jitter
+
+
 @kernel
-def _track(stamps: np.ndarray, state: np.ndarray, rate: float, final: bool) -> tuple[np.ndarray, np.ndarray]:
-    """A running line fit of stamp on sample number. Returns times (NaN: dropped) and run starts."""
-    times = np.empty(len(stamps))
-    starts = np.zeros(len(stamps), np.bool_)
+def _track(stamps: np.ndarray, state: np.ndarray, rate: float, final: bool) -> tuple[np.ndarray, bool, int]:
+    """A running line fit of stamp on sample number. It stops where a run ends.
+
+    Returns the times (NaN: dropped), whether a run has ended there, and where one began (-1: nowhere).
+    """
+    times, start = np.empty(len(stamps)), -1
     for i in range(len(stamps)):
         period = state[_PERIOD]
         error = stamps[i] - (state[_TIME] + period)
@@ -42,13 +58,15 @@ def _track(stamps: np.ndarray, state: np.ndarray, rate: float, final: bool) -> t
                     restart = False
                     break
             if restart and i + ahead >= len(stamps) and not final:
-                return times[:i], starts[:i]
+                return times[:i], False, start
+            if restart:
+                state[_COUNT] = 0
+                return times[:i], True, start
         if restart:
             if stamps[i] <= state[_TIME]:
                 times[i] = np.nan
-                state[_COUNT] = 0
                 continue
-            starts[i] = True
+            start = i
             state[_TIME] = stamps[i]
             state[_COUNT] = 1
         else:
@@ -61,19 +79,25 @@ def _track(stamps: np.ndarray, state: np.ndarray, rate: float, final: bool) -> t
             state[_PERIOD] += 6 * min(n / m, 1.0) * error / (m * m)
             state[_JITTER] += (2 * abs(error) - state[_JITTER]) / m
         times[i] = state[_TIME]
-    return times, starts
+    return times, False, start
 
 
 class SampleTimes(Portable):
-    """Removes jitter and keeps gaps. `rate` is 0 until two seconds of stamps have been seen."""
+    """Removes jitter and keeps gaps. `rate` is 0 until two seconds of stamps have been seen.
+
+    A source that changes its rate is resampled to the first one. `rate_changes` holds each change's time and rate.
+    """
 
     def __init__(self, declared_rate: float) -> None:
         self.declared_rate = declared_rate
-        self.rate = 0.0
+        self.rate = self._source_rate = 0.0
+        self.rate_changes: list[tuple[float, float]] = []
         self.dropped = 0
         self._state = np.array([-np.inf, 0.0, 0.0, 0.0])
         self._stamps = np.empty(0)
         self._values = np.empty((0, 0))
+        self._after_break = False
+        self._resampler: Resampler | None = None
 
     def push(
         self, stamps: np.ndarray, values: np.ndarray, final: bool = False
@@ -83,30 +107,72 @@ class SampleTimes(Portable):
             stamps, values = np.concatenate((self._stamps, stamps)), np.concatenate((self._values, values))
         if not self.rate:
             self._settle_rate(stamps, final)
-        if self.rate:
-            times, starts = _track(np.ascontiguousarray(stamps), self._state, self.rate, final)
-        else:
-            times, starts = np.empty(0), np.empty(0, bool)
-        done = len(times)
-        self._stamps, self._values = stamps[done:], values[done:]
-        kept = ~np.isnan(times)
-        if kept.all():
-            return times, values[:done], starts
-        self.dropped += done - int(kept.sum())
-        return times[kept], values[:done][kept], starts[kept]
+            self._source_rate = self.rate
+        stamps, parts, goes_on = np.ascontiguousarray(stamps), [], bool(self.rate)
+        while goes_on and (not self._after_break or self._check_rate(stamps, final)):
+            times, goes_on, start = _track(stamps, self._state, self._source_rate, final)
+            parts.append(self._of_one_run(times, values[: len(times)], start))
+            stamps, values, self._after_break = stamps[len(times) :], values[len(times) :], goes_on
+        self._stamps, self._values = stamps, values
+        if len(parts) == 1:
+            return parts[0]
+        t, kept, starts = map(
+            np.concatenate, zip((stamps[:0], values[:0], np.empty(0, bool)), *parts, strict=True)
+        )
+        return t, kept, starts
+
+    def _of_one_run(
+        self, times: np.ndarray, values: np.ndarray, start: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Only samples before a run's start are ever dropped."""
+        begins = start >= 0
+        if (
+            skipped := start
+            if begins
+            else len(times) * (not self._state[_COUNT] and np.isnan(times[:1]).any())
+        ):
+            self.dropped += int(skipped)
+            times, values = times[skipped:], values[skipped:]
+        if begins:
+            self._resampler = (
+                Resampler(self._source_rate, self.rate) if self._source_rate != self.rate else None
+            )
+        if self._resampler:
+            begins = not self._resampler.made
+            times, values = self._resampler.push(times, values)
+        starts = np.zeros(len(times), bool)
+        starts[:1] = begins
+        return times, values, starts
+
+    def _check_rate(self, stamps: np.ndarray, final: bool) -> bool:
+        """At the start of a new run. False while it takes more stamps to tell whether the rate has changed."""
+        old = self._source_rate
+        # `_track` has waited for this many already, so an ordinary gap costs no more time.
+        if abs(measure_rate(stamps[: int(LONGEST_CHUNK_S * old)]) / old - 1) <= RATE_CHANGE:
+            return True
+        window = _first_seconds(
+            stamps[: int(40 * RATE_WINDOW_S * old)], final or len(stamps) >= 40 * RATE_WINDOW_S * old
+        )
+        if window is None:
+            return False
+        rate = measure_rate(window)
+        if not rate or len(window) < RATE_WINDOW_S * rate / 2:
+            return True
+        jitter = _jitter(window, rate)
+        # Lost packets lower the rate too, but leave most neighbouring samples as far apart as before.
+        is_loss = rate < old and abs(np.median(np.diff(window)) * old - 1) < abs(old / rate - 1) / 2
+        if abs(rate / old - 1) > max(RATE_CHANGE, 8 * jitter) and not is_loss:
+            self._source_rate = self.rate if abs(rate / self.rate - 1) <= RATE_CHANGE else rate
+            self._state[_PERIOD], self._state[_JITTER] = 1 / rate, jitter / 2
+            self.rate_changes.append((float(stamps[0]), self._source_rate))
+        return True
 
     def _settle_rate(self, stamps: np.ndarray, final: bool) -> None:
-        elapsed = np.cumsum(np.minimum(np.diff(stamps), 0.25))  # gaps do not count towards the window
-        late = np.flatnonzero(elapsed > RATE_WINDOW_S + 1e-5)
-        if not len(late) and not final:
-            return
-        window = stamps[: late[0] + 1] if len(late) else stamps
-        rate = measure_rate(window)
-        if not rate:
+        window = _first_seconds(stamps, final)
+        if window is None or not (rate := measure_rate(window)):
             return
         # Stamps that lie on a line give the period exactly; jittered ones are left to the running fit.
-        scatter = np.abs(np.diff(window) - 1 / rate)
-        jitter = float(np.sort(scatter)[-min(4, len(scatter))])  # up to three gaps are not jitter
+        jitter = _jitter(window, rate)
         as_declared = abs(rate / (self.declared_rate or np.inf) - 1) <= np.clip(8 * jitter, *RATE_TOLERANCE)
         self.rate = self.declared_rate if as_declared else rate
         self._state[_PERIOD] = 1 / (rate if jitter < 0.1 / rate else self.rate)

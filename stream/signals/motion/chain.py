@@ -171,6 +171,11 @@ class Motion(Portable):
                 f"'{self.name}' has fewer than {SLOWEST_HZ:g} positions a second: too few for a velocity and a map. "
                 "Raise the tracker's rate."
             )
+        if rounding_m := self.poses.rounding_m:
+            found.append(
+                f"The positions in '{self.name}' are rounded to {rounding_m:g} m, which blurs the map, the speed and "
+                "the heading. Write them with more decimals, to a millimetre."
+            )
         jumps = [jump for jump in self.poses.lasting_jumps() if not jump.is_dash]
         if jumps and not self._settings.teleports:
             found.append(

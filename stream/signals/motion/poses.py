@@ -1,5 +1,6 @@
 """Sorts a tracker's rows into real movement, repeated poses, stops, lost tracking, jumps and dashes."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,8 @@ LASTING_JUMP_M, LASTING_JUMP_S = 0.25, 1.0
 # dash. REPEAT is 1 while it is open whether a repeated pose is a stop. INTERVAL is the usual time between new poses.
 T, X, Y, HEIGHT, RUN, REPEAT, ADDED, INTERVAL = range(8)
 IN_DASH = -1.0
-_MOST_JUMPS = 7  # its place in the state of _mark_rows
+_MOST_JUMPS, _POSES, _ROUNDING = 7, 15, 17  # their places in the state of _mark_rows
+COARSE_CM = 2  # positions that are rounded this far repeat during walking, and are no frozen pose
 
 
 @kernel
@@ -63,7 +65,7 @@ def _mark_rows(
     """Fills in RUN, REPEAT and INTERVAL. Returns the time and the size of each jump, and whether it is in a dash."""
     t, x, y, z, run, repeat, _, intervals = path
     last_t, last_x, last_y, last_z, runs, moved_at, jumps, most_jumps, last_dx, last_dy = state[:10]
-    was_fast, interval, bobbed_at, held, stops, poses, poses_s = state[10:]
+    was_fast, interval, bobbed_at, held, stops, poses, poses_s, rounding_cm = state[10:]
     events = []  # `held` is 0 after a new pose, 1 after repeats that may yet be interpolated, 2 in a stop, 3 if lost
     for i in range(first, len(t)):
         run[i], intervals[i] = np.nan, interval
@@ -71,12 +73,18 @@ def _mark_rows(
             continue
         dx, dy = x[i] - last_x, y[i] - last_y
         is_new = not (dx == 0 and dy == 0 and z[i] == last_z)
+        for move_cm in (abs(100 * dx), abs(100 * dy)):  # their greatest common divisor; -1 once there is none
+            if rounding_cm >= 0 and 0 < move_cm < 1e6:
+                is_whole = abs(move_cm - round(move_cm)) < 1e-3
+                rounding_cm = float(math.gcd(int(rounding_cm), round(move_cm))) if is_whole else -1.0
+        is_coarse = rounding_cm >= COARSE_CM
         since = np.searchsorted(t[:i], moved_at, "right") if held == 1 else i
         longest = REVISED_S if is_new else min(max(FROZEN_S, 2.5 * interval), REVISED_S)
         if held < 2 and not (is_new and not held) and t[i] - moved_at >= longest - TIME_SLACK:
             # A joystick stops dead too. Its head does not bob, and it moves on from where it stopped.
             no_bob = has_height and not bobbed_at > moved_at - 0.5 - TIME_SLACK
-            held = 3.0 if may_freeze and was_fast and stops + no_bob <= 0 and not is_new else 2.0
+            is_frozen = may_freeze and was_fast and stops + no_bob <= 0 and not (is_new or is_coarse)
+            held = 3.0 if is_frozen else 2.0
             since = max(since, np.searchsorted(t[:i], t[i] - REVISED_S - TIME_SLACK))
             repeat[since:i] = 0.0
             if held == 3:
@@ -136,7 +144,7 @@ def _mark_rows(
             0.0,
         )
     state[:10] = last_t, last_x, last_y, last_z, runs, moved_at, jumps, most_jumps, last_dx, last_dy
-    state[10:] = was_fast, interval, bobbed_at, held, stops, poses, poses_s
+    state[10:] = was_fast, interval, bobbed_at, held, stops, poses, poses_s, rounding_cm
     return events
 
 
@@ -159,16 +167,22 @@ class Poses(Portable):
         self._rules = float(fastest_speed), frozen_is_lost, has_height
         self._jumps: list[Jump] = []
         self._last_row = np.array([np.nan] * 4 + [0.0])  # and the usual time between rows
-        self._state = np.array([np.nan] * 4 + [0, np.nan] + [0] * 6 + [np.nan, 0, 0, 0, 0])
+        self._state = np.array([np.nan] * 4 + [0, np.nan] + [0] * 6 + [np.nan, 0, 0, 0, 0, 0])
 
     @property
     def most_jumps_in_a_row(self) -> int:
         return int(self._state[_MOST_JUMPS])
 
     @property
+    def rounding_m(self) -> float:
+        """The step that the positions are rounded to, if that is coarse; else 0."""
+        is_coarse = self._state[_ROUNDING] >= COARSE_CM and self._state[_POSES] > 20
+        return float(self._state[_ROUNDING]) / 100 if is_coarse else 0.0
+
+    @property
     def rate(self) -> float:
         """New poses a second while the head moves; NaN until there are some."""
-        poses, seconds = self._state[-2:].tolist()
+        poses, seconds = self._state[_POSES : _POSES + 2].tolist()
         return poses / seconds if poses > 20 and seconds else np.nan
 
     def push(self, t: np.ndarray, xyz: np.ndarray) -> None:

@@ -11,9 +11,10 @@ from ...core.jit import kernel
 from ...core.state import Portable
 
 METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-HEAD_NAMES = re.compile(r"head|hmd|camera|visor|helmet", re.IGNORECASE)
+HEAD_NAMES = re.compile(r"head(?!ing)|hmd|camera|visor|helmet", re.IGNORECASE)
 _UNIT_WORDS = {"meter": "m", "metre": "m", "centimeter": "cm", "centimetre": "cm"}
 _UNIT_WORDS |= {"millimeter": "mm", "millimetre": "mm"}
+DIRECTION_WORDS = ("heading", "facing", "look", "looking", "bearing", "course", "normal", "fwd", "up")
 _POSITION_WORD = r"(?:position|pos|location|loc|translation)"
 _AXIS_LABEL = re.compile(
     rf"(?:(?P<body>.*?)[ _.:-]*{_POSITION_WORD}[ _.:-]*|(?P<name>.*?)[ _.:-]+|(?P<camel>.*(?-i:[a-z](?=[XYZ]))))?"
@@ -21,7 +22,9 @@ _AXIS_LABEL = re.compile(
     re.IGNORECASE,
 )
 _NOT_POSITION = re.compile(
-    r"(^|[^a-z])(rot|quat|q|ori|euler|acc|gyr|mag|vel|ang|gaze|dir|forward)", re.IGNORECASE
+    r"(^|[^a-z])(rot|quat|q|ori|euler|acc|gyr|mag|vel|ang|gaze|dir|forward"
+    rf"|({'|'.join(DIRECTION_WORDS)})(?![a-z]))",
+    re.IGNORECASE,
 )
 
 
@@ -131,6 +134,7 @@ class Tracker(Portable):
         confidence = f"{self.body}_conf".lower()
         seen = [i for i, label in enumerate(info.labels) if label.lower() == confidence]
         self._seen_column = seen[0] if seen and system.confidence_means_seen else -1
+        self._scales = np.array([info.channels[column].scale for column in self._columns])
         self.has_height = len(axes) == 3
         declared = length_unit(info.channels[next(iter(axes.values()))].unit)
         self.units = settings.units or declared or system.units
@@ -143,7 +147,9 @@ class Tracker(Portable):
 
     def positions(self, values: np.ndarray) -> np.ndarray:
         """X, Y and Z in the source's unit; NaN where the head was not seen."""
-        return _positions(np.array(values, float, order="C"), *self._columns, self._seen_column)
+        return (
+            _positions(np.array(values, float, order="C"), *self._columns, self._seen_column) * self._scales
+        )
 
     def _find_head(
         self, info: StreamInfo, settings: MotionSettings, system: System

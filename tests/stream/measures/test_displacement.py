@@ -1,3 +1,4 @@
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -5,9 +6,11 @@ import pytest
 
 from thetamap.sim.walk import Walk
 from thetamap.stream.core.errors import InputError
+from thetamap.stream.core.frames import Frames
+from thetamap.stream.core.probe import Probe
 from thetamap.stream.maths import pair_sums
-from thetamap.stream.measures.stacc.displacement import MapGeometry, RunningMap
-from thetamap.stream.measures.stacc.measure import displacement_map
+from thetamap.stream.measures.stacc.displacement import MapGeometry, RunningMap, displacement_map
+from thetamap.stream.measures.stacc.even_frames import EvenFrames
 
 from support.feeding import cuts
 from support.reference import plain_map
@@ -97,3 +100,20 @@ def test_misshapen_or_unordered_samples_are_refused():
         displacement_map(t, xy.T, w)
     with pytest.raises(InputError, match="time order"):
         displacement_map(t[::-1], xy, w)
+
+
+@pytest.mark.parametrize("rate", [30, 90, 120, 500])
+def test_even_frames_follow_the_signal_and_do_not_depend_on_chunking(rate):
+    random, probe = np.random.default_rng(rate), Probe("haar", 6.0)
+    t = np.delete(np.arange(6 * rate) / rate, slice(2 * rate, 3 * rate))
+    ones, none = np.ones(len(t)), np.zeros(len(t), int)
+    frames = Frames(0, t, ones, np.c_[t, t], ones, ones, ones > 0, none, none, {probe.key: np.sin(20 * t)})
+    results = []
+    for edges in ([0, len(t)], cuts(len(t), random, 40)):
+        even = EvenFrames(120)
+        parts = [even.push(frames.part(a, b), probe) for a, b in itertools.pairwise(edges)]
+        results.append(Frames.join([part for part in parts if part]))
+    whole, ragged = results
+    np.testing.assert_array_equal(np.c_[whole.t, whole[probe]], np.c_[ragged.t, ragged[probe]])
+    np.testing.assert_allclose(whole.t * 120, np.rint(whole.t * 120), atol=1e-6)
+    assert 590 <= len(whole) <= 600 and np.median(np.abs(whole[probe] - np.sin(20 * whole.t))) < 0.005

@@ -13,14 +13,8 @@ from thetamap.stream.measures.controls import Controls, ControlSettings
 from thetamap.stream.measures.hex.headings import FEW_HEADINGS
 from thetamap.stream.measures.hex.measure import HexSettings
 from thetamap.stream.measures.hex.published import PublishedHex
-from thetamap.stream.measures.stacc.displacement import MapGeometry
-from thetamap.stream.measures.stacc.measure import (
-    StaccMap,
-    StaccSettings,
-    StaccTest,
-    displacement_map,
-    walking_samples,
-)
+from thetamap.stream.measures.stacc.displacement import MapGeometry, displacement_map
+from thetamap.stream.measures.stacc.measure import StaccMap, StaccSettings, StaccTest, walking_samples
 from thetamap.stream.measures.stacc.null import SMOOTHING, MapNull, SignFlipMaps
 from thetamap.stream.pipeline import Analysis, Pipeline, default_tables
 from thetamap.stream.signals.features import SignalSettings

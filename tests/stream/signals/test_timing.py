@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -114,3 +116,19 @@ def test_long_chunks_that_are_stamped_late_are_no_gap():
 
 def test_clean_stamps_show_a_rate_that_is_only_a_little_off():
     assert even(stamps(0, 10, 512), 500)[2].rate == pytest.approx(512)
+
+
+def test_changes_of_rate_do_not_depend_on_chunking_and_lost_packets_are_none():
+    t = np.r_[0 : 5 : 1 / 250, 6 : 11 : 1 / 500, 11 : 16 : 1 / 125, 17 : 26 : 1 / 250]
+    t = t[(t < 21) | (np.arange(len(t)) % 40 < 25)]
+    values, results = np.sin(12 * np.pi * t)[:, None], []
+    for edges in ([0, len(t)], cuts(len(t), np.random.default_rng(0), 300)):
+        times = SampleTimes(250)
+        parts = [times.push(t[a:b], values[a:b], b == len(t)) for a, b in itertools.pairwise(edges)]
+        results.append([np.concatenate(part) for part in zip(*parts, strict=True)])
+        assert [round(rate) for _, rate in times.rate_changes] == [500, 125, 250]
+    for whole, ragged in zip(*results, strict=True):
+        np.testing.assert_array_equal(whole, ragged)
+    out_t, out, starts = results[0]
+    np.testing.assert_allclose(out[:, 0], np.sin(12 * np.pi * out_t), atol=0.01)
+    np.testing.assert_allclose(np.diff(out_t)[~starts[1:]], 1 / 250, rtol=1e-3)

@@ -1,7 +1,6 @@
-"""The manual's worked example, in a copy of the source."""
+"""A measure that was added to a checkout, as the first release's manual said, keeps working."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -12,15 +11,17 @@ from support.live import thetamap
 CHECKOUT = Path(__file__).parents[2]
 
 
-def test_a_measure_added_as_the_manual_says_runs_everywhere(lab, monkeypatch):
-    page = (CHECKOUT / "docs/your-own-measure.md").read_text(encoding="utf-8")
-    source, registration, settings = re.findall(r"```(?:python|ini)\n(.*?)```", page, re.DOTALL)
+def test_a_measure_in_the_stream_folder_runs_everywhere(lab, monkeypatch):
+    settings = '[alpha]\nhz = 9.5\n[feedback]\ndrive = "alpha_db"\nlow = 0.0\nhigh = 30.0\n'
     copy, out = lab.folder / "copy/thetamap", lab.folder / "out"
-    for folder in ("stream", "sim", "nodes", "study", "launch"):
+    shutil.copytree(CHECKOUT / "api", copy)
+    for folder in ("stream", "formats", "reports", "sim", "nodes", "study", "launch"):
         shutil.copytree(CHECKOUT / folder, copy / folder)
-    (copy / "stream/alpha.py").write_text(source)
+    shutil.copy(Path(__file__).with_name("format-1") / "alpha.py.txt", copy / "stream/alpha.py")
     pipeline = (copy / "stream/pipeline.py").read_text().replace("    Waves,\n", "    Waves,\n    Alpha,\n")
-    (copy / "stream/pipeline.py").write_text(pipeline.replace("from .band", registration + "from .band"))
+    (copy / "stream/pipeline.py").write_text(
+        pipeline.replace("from .core", "from .alpha import Alpha\nfrom .core", 1)
+    )
     monkeypatch.setenv("PYTHONPATH", str(copy.parent))
 
     small = "--duration", 30, "--speed", 10, "--channels", 4, "--rate", 128, "--no-browser"

@@ -1,0 +1,107 @@
+"""EEG as a text table, as the programs of Muse, OpenBCI, Unicorn and Emotiv save it."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ...stream.core.chunks import Channel, StreamInfo
+from ...stream.core.errors import InputError, require
+from ...stream.signals.eeg.labels import SITE
+from .. import limits
+from ..recording import Recording, Track
+from ..tables.cells import NumberColumn, TimeColumn, is_number
+from ..tables.column_names import TIME_UNITS, meaning
+from ..tables.table import Table, find_table, lines, read_columns, stacked
+from ..tables.table_times import timed_rows, to_seconds
+
+SUFFIXES = (".csv", ".tsv", ".txt")
+USUAL_RATES = np.array([125, 128, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048])
+UNICORN_HZ, UNICORN_COLUMN = 250.0, "validation indicator"
+_ELECTRODE = re.compile(
+    rf"(?P<label>((raw|eeg)[ _.-]?)?({SITE.pattern})|[vh]?eog\w?|(exg channel|eeg|channel|ch)[ _.-]?\d+)"
+    r"( ?[(\[](?P<unit>[muµμn]?v)[)\]])?",
+    re.IGNORECASE,
+)
+_STATED_RATE = re.compile(r"sampl\w* (rate|frequency)\W+(\d+(\.\d+)?)", re.IGNORECASE)
+_NOT_EEG = (
+    "Check that --eeg and --motion are not swapped. In a table of EEG, name the columns by their electrodes, as in "
+    "time,Pz,M1,M2, or as EEG 1, EEG 2 and so on."
+)
+
+
+def is_eeg_table(path: Path) -> bool:
+    try:
+        return path.suffix.lower() in SUFFIXES and bool(find_table(path, _is_header, "").names)
+    except InputError:
+        return False
+
+
+def read_eeg_table(path: Path, rate: float | None = None) -> Recording:
+    """An EEG track from time 0. `rate` is for a table that has no times, and does not state its rate."""
+    require(is_eeg_table(path), f"{path} is a table with no EEG columns. {_NOT_EEG}")
+    require(
+        rate is None or 0 < rate <= limits.EEG_RATE,
+        f"--eeg-rate cannot be {rate}. Give the samples a second.",
+    )
+    table, notices = find_table(path, _is_header, _NOT_EEG), list[str]()
+    found = {n: match for n, name in enumerate(table.names) if (match := _ELECTRODE.fullmatch(name))}
+    signals = {n: NumberColumn(path, table.names[n]) for n in found}
+    times = [n for n, name in enumerate(table.names) if meaning(name).kind == "time"]
+    clock = {n: TimeColumn(path, table.names[n]) for n in times[:1]}
+    numbers = read_columns(table, [*clock, *signals], [*clock.values(), *signals.values()], notices)
+    values, rate = stacked(list(signals.values()), len(numbers)), rate or _stated_rate(table)
+    if clock:
+        stamps, numbers, values = timed_rows(clock[times[0]], numbers, values, notices)
+        sampled = np.isfinite(values).any(axis=1)  # Mind Monitor gives each event a row of its own
+        require(sampled.sum() > 1, f"{path} holds no EEG samples. Export it again.")
+        unit = TIME_UNITS.get(meaning(table.names[times[0]]).unit, "")
+        _, t = to_seconds(clock[times[0]], stamps[sampled], numbers[sampled], unit, "", notices)
+        values, rate = values[sampled], rate or _rate_of(t)
+        t = _without_bursts(t - t[0], rate)
+    else:
+        if not rate and UNICORN_COLUMN in map(str.lower, table.names):
+            rate = UNICORN_HZ
+            notices.append(
+                f"{path.name} has no times. It looks like a Unicorn file, so it is read at {rate:g} Hz."
+            )
+        if not rate:
+            raise InputError(
+                f"{path} has no time column, and states no sampling rate. Give it with --eeg-rate HZ."
+            )
+        values = values[np.isfinite(values).any(axis=1).argmax() :]
+        t = np.arange(len(values)) / rate
+    channels = tuple(
+        Channel(m["label"], "EOG" if "eog" in m[0].lower() else "EEG", m["unit"] or "")
+        for m in found.values()
+    )
+    return Recording(
+        [Track.from_arrays(StreamInfo(path.stem, "EEG", rate, channels, "double64"), t, values)], notices
+    )
+
+
+def _is_header(names: Sequence[str]) -> bool:
+    has_positions = sum(meaning(name).kind == "position" for name in names) > 1
+    electrodes = sum(bool(_ELECTRODE.fullmatch(name)) for name in names)
+    return electrodes > has_positions and not any(map(is_number, names))
+
+
+def _stated_rate(table: Table) -> float:
+    above = (text for number, text in islice(lines(table.path), 50) if number < table.first_line)
+    return next((float(found[2]) for text in above if (found := _STATED_RATE.search(text))), 0.0)
+
+
+def _rate_of(t: np.ndarray) -> float:
+    steps = np.diff(t)
+    measured = 1 / steps[steps < 1].mean()
+    usual = USUAL_RATES[np.abs(USUAL_RATES / measured - 1).argmin()]
+    return float(usual if abs(usual / measured - 1) < 0.01 else measured)
+
+
+def _without_bursts(t: np.ndarray, rate: float) -> np.ndarray:
+    """These programs stamp a packet's samples when it arrives. None can have been taken later than the next."""
+    ramp = 0.98 * np.arange(len(t)) / rate  # a little short, so that a clock's error cannot add up
+    spread = np.minimum.accumulate((t - ramp)[::-1])[::-1] + ramp
+    return spread - spread[0]
