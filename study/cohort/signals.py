@@ -14,6 +14,7 @@ from ...stream.core.measure import BlockedMeasure, Measure, Scope
 from ...stream.core.probe import Probe, samples_of
 from ...stream.core.protocol import ProtocolSettings
 from ...stream.measures.controls import Controls
+from ...stream.measures.field.measure import Field
 from ...stream.measures.hex.measure import Hexadirectional
 from ...stream.measures.hex.published import PublishedHex
 from ...stream.measures.stacc.measure import StaccMap, StaccTest, Walking
@@ -23,7 +24,7 @@ from ...stream.pipeline import Analysis
 from ...stream.signals.features import Features
 from .electrodes import Electrodes
 
-BY_BLOCK: tuple[type[Measure], ...] = (Walking, StaccMap, StaccTest, Hexadirectional)
+BY_BLOCK: tuple[type[Measure], ...] = (Walking, StaccMap, StaccTest, Field, Hexadirectional)
 WHOLE_RUN: tuple[type[Measure], ...] = (Controls, StepControls)
 MOSTLY = 0.5  # an electrode that is rejected for more of the main channel's clean time is left out
 

@@ -43,12 +43,14 @@ def test_sources_that_restart_with_other_headers_are_read_by_them(lab):
     sources.flow(4)
 
     def reads_right():
-        since = sources.origin + sources.time + 5
-        wait_for(lambda: listener.rows and listener.rows[-1]["time"] > since + 1, "more feedback")
-        rows = [row for row in listener.rows if row["time"] > since]
-        assert np.nanmedian([[row["theta_power"], row["speed"]] for row in rows], axis=0) == pytest.approx(
-            [400, 0.8], rel=0.1
-        )
+        since = sources.origin + sources.time + 3
+
+        def valid_rows():
+            rows = [[row["theta_power"], row["speed"]] for row in listener.rows if row["time"] > since]
+            rows = [row for row in rows if np.isfinite(row).all()]
+            return len(rows) > 240 and rows
+
+        assert np.median(wait_for(valid_rows, "feedback", 30), axis=0) == pytest.approx([400, 0.8], rel=0.1)
 
     def restart(stream, info, values, times=None):
         sources.halt()
@@ -185,7 +187,7 @@ def test_readers_stay_current_across_a_resume_from_a_checkpoint_of_other_code(la
         and (first.out / ".checkpoints/feedback-1.unused").read_bytes() == foreign
     )
     assert (first.out / "earlier-1/events.csv").read_text() == "my own notes"
-    (eeg,) = pyxdf.load_xdf(first.out / "session.xdf", [{"type": "EEG"}])[0]
+    (eeg,) = pyxdf.load_xdf(first.out / "session.xdf", [{"type": "EEG"}], synchronize_clocks=False)[0]
     assert (
         eeg["info"]["effective_srate"] == pytest.approx(256, rel=1e-3) and len(eeg["info"]["segments"]) == 2
     )

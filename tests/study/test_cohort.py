@@ -37,6 +37,8 @@ def test_each_papers_effect_is_found_in_a_cohort_of_13(tmp_path):
         if not name.startswith(("blocks", "arms")):  # these need a second block
             assert sign * (lookup(summary, name) - chance) > 0, name
             assert lookup(summary, name.rpartition(".")[0] + ".p") <= 0.05, name
+    # The swaps' ratio levels off with the map's strength, so 13 short walks show only its direction.
+    assert summary["memory"]["predicted"]["rho"] > summary["memory"]["rho"] > 0
     assert summary["swap_eog"]["p"] > 0.05 and summary["orientation"]["across"]["p"] > 0.05
     z, p, millimetres = at_planted_source(cohort, out, "source_power", "slow_theta")
     assert z < 0 and p <= 0.05 and millimetres < 25

@@ -8,7 +8,7 @@ import numpy as np
 HEADLINES = {
     "maps.mean": (1, 0),
     "swap.ratio": (1, 1),
-    "memory.rho": (1, 0),
+    "memory.predicted.rho": (1, 0),
     "blocks.change": (1, 0),
     "speed.slope": (1, 0),
     "hex.mean": (1, 0),

@@ -160,6 +160,7 @@ class ZmqListener(Listener):
 
 class MqttListener(Listener):
     def __init__(self, described, prepare=lambda client: None):
+        super().__init__()
         address, subscribed, refusals = urlsplit(described["outputs"]["mqtt"]), threading.Event(), []
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         self.client.on_connect = lambda client, *_: client.subscribe("thetamap/feedback")
@@ -172,10 +173,8 @@ class MqttListener(Listener):
         self.client.loop_start()
         wait_for(lambda: subscribed.is_set() or refusals, "the broker")
         if not subscribed.is_set():
-            self.client.disconnect()
-            self.client.loop_stop()
+            self.close()
             raise PermissionError("the broker refused this client")
-        super().__init__()
 
     def _listen(self):
         self._closed.wait()

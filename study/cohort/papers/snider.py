@@ -120,6 +120,7 @@ def memory(cohort: Cohort) -> Finding:
         f"Raw strength: {stats.worded(raw, 'rho')}.",
     ]
     controls = {
+        "predicted": ("How well the field predicts later data", of_records("field.predicted"), first_day),
         "walking": ("Seconds of walking", of_records("walking.seconds"), first_day),
         "eog": ("The eye channel's own over swapped strength", own_over_swapped(cohort, "eog"), first_day),
         "speed": ("The speed map's strength", of_records("controls.speed.strength"), first_day),
