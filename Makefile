@@ -26,6 +26,7 @@ bench: .venv/installed-dev
 	$(BIN)/python tests/bench $(ARGS)
 
 validate: .venv/installed-dev
+	$(BIN)/pytest -m long
 	$(BIN)/python tests/bench validation steps feedback trials coupling waves sources \
 		cohort.recovery cohort.false_alarms cohort.more_false_alarms
 

@@ -35,7 +35,9 @@ def printable(text: str) -> str:
 @contextlib.contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """A bar, which is given the share done."""
-    with Progress(console=console, transient=True, refresh_per_second=4) as bar:
+    with Progress(
+        console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
+    ) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda share: bar.update(task, completed=share)
 

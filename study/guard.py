@@ -20,6 +20,7 @@ class GuardedMeasure:
     def __init__(self, kind: type[Measure], analysis: Analysis) -> None:
         self.kind, self._outputs = kind, kind.output_names(analysis.tables[kind.table])
         self._cause, self._time = "", math.nan
+        self._last: Readout | None = None  # once the thread has ended
         self._calls: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[tuple[Any, str]] = queue.SimpleQueue()
         threading.Thread(target=self._serve, daemon=True).start()
@@ -31,10 +32,11 @@ class GuardedMeasure:
 
     def read(self) -> Readout:
         unknown = Readout(self.kind.name, self._time, 0, dict.fromkeys(self._outputs, math.nan))
-        return self._call(lambda: self._measure.read()) or unknown
+        return self._last or self._call(lambda: self._measure.read()) or unknown
 
     def finish(self) -> Results:
         results = self._call(lambda: self._measure.finish())
+        self._last = self.read()
         self._calls.put(None)
         return results or failed_results(self.kind.name, self._cause)
 

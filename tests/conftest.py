@@ -8,6 +8,8 @@ import pytest
 
 # Before numpy loads: the workers fill the cores already, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start hundreds of processes, and each would else compile all of our source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 from thetamap.formats.lsl import confine_lsl
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 import threading
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -145,6 +146,7 @@ def test_a_plugin_that_cannot_be_used_is_refused_with_its_cause(source, words):
         parse_launch({"plugins": {"measures": [source]}})
 
 
+@pytest.mark.monitor
 def test_live_a_plugin_drives_feedback_beside_broken_ones_and_the_recording_imports_none(lab):
     shutil.copy(EXAMPLES / "alpha.py", lab.folder)
     (lab.folder / "broken.py").write_text(BROKEN)
@@ -159,6 +161,8 @@ def test_live_a_plugin_drives_feedback_beside_broken_ones_and_the_recording_impo
     sources.wait_for_readers()
     sources.flow(3)
     message = next(one for one in thetamap.read_feedback(out, timeout_s=60) if one["valid"])
+    with urllib.request.urlopen(run.described["monitor_url"].split("?")[0] + "state") as answer:
+        assert "alpha db" in [plot["title"] for plot in json.load(answer)["plots"]]
     run.says("'raises' has failed")
     run.says("'hangs' has failed")
     sources.halt()

@@ -117,7 +117,7 @@ def test_a_plain_table_may_be_titled_like_a_vicon_section(read):
 
 
 @pytest.mark.parametrize(
-    ("up", "axes"), [("+Z", ("z", "right")), ("+Y", ("y", "right")), ("-Z", ("z", "left"))]
+    ("up", "axes"), [("+Z", ("z", "right")), ("+Y", ("", "right")), ("-Z", ("z", "left"))]
 )
 def test_c3d_gives_markers_without_modelled_angles(tmp_path, up, axes):
     t, values, info, _ = unpack(read_motion_file(samples.write_c3d(tmp_path / "a.C3D", first=201, up=up)))

@@ -50,6 +50,7 @@ def finish(run, sources, listener):
     return live
 
 
+@pytest.mark.monitor
 def test_killing_each_node_in_turn_loses_no_sample_and_changes_no_result(lab):
     sources = lab.keep(Sources())
     run, listener = started(lab, sources)

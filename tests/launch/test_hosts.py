@@ -15,7 +15,7 @@ HERE, THERE = "10.99.0.1", "10.99.0.2"
 OUTSIDER = """
 import sys, zmq
 from thetamap.nodes.network import Network
-from thetamap.sim.formats.wire import encode
+from thetamap.formats.wire import encode
 for secret in ("", "not the key of this run"):
     network = Network(secret=secret)
     for kind, address in ((zmq.SUB, sys.argv[1]), (zmq.DEALER, sys.argv[2])):

@@ -20,7 +20,7 @@ from support.live import LslListener, MqttListener, Run, thetamap, unique, wait_
 from support.outlets import Sources
 from support.system import not_on_windows
 
-FEW_NODES = {"controls": "enabled = false", "outputs.monitor": "enabled = false"}
+FEW_NODES = {"controls": "enabled = false"}
 
 
 def test_sources_that_restart_with_other_headers_are_read_by_them(lab):
@@ -101,6 +101,7 @@ def test_a_stream_that_does_not_answer_is_not_reported_as_absent(monkeypatch):
 
 
 @not_on_windows
+@pytest.mark.monitor
 def test_another_clock_is_named_and_the_key_is_demanded_on_every_route(lab):
     thetamap("key", lab.folder / "lab.key")
     key, sources = (lab.folder / "lab.key").read_text().strip(), lab.keep(Sources(60))

@@ -72,7 +72,9 @@ def test_with_nothing_planted_z_stays_near_zero(lab):
 @pytest.mark.parametrize(
     ("eeg", "motion", "speed"),
     [
-        ("rat-open-field/lfp_raw.fif", "rat-open-field/position.csv", 200),
+        pytest.param(
+            "rat-open-field/lfp_raw.fif", "rat-open-field/position.csv", 200, marks=pytest.mark.long
+        ),
         ("eeglab-sample/eeglab_data.set", "tumvi-room/dataset-room1_512_16.csv", 60),
     ],
 )

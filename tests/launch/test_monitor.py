@@ -17,6 +17,7 @@ from support.scenarios import EVERY_MEASURE
 BLOCKS = (
     '[[protocol.blocks]]\nkind = "feedback"\nname = "<i>first</i>"\n[[protocol.blocks]]\nkind = "feedback"\n'
 )
+pytestmark = pytest.mark.monitor
 HOSTILE = "<script>window.hacked=1</script>"
 
 

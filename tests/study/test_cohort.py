@@ -7,6 +7,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from thetamap.sim.cohort import USUAL, Design, simulate_cohort
@@ -28,9 +29,36 @@ def summary_of(out):
     return json.loads((out / "summary.json").read_text())
 
 
+def test_a_small_cohort_runs_each_papers_analysis(tmp_path):
+    thetamap(
+        "simulate",
+        "--cohort",
+        4,
+        "--blocks",
+        1,
+        "--duration",
+        150,
+        "--rate",
+        128,
+        "--out",
+        tmp_path / "cohort",
+    )
+    thetamap("study", tmp_path / "cohort/cohort.csv", *study_flags(tmp_path, "out"))
+    summary = summary_of(tmp_path / "out")
+    assert [name for name in HEADLINES if np.isnan(lookup(summary, name))] == [
+        "blocks.change",
+        "arms.difference",
+    ]
+    for name in ("maps.mean", "speed.slope", "sources.theta.db", "wave_speed.r"):  # the strongest effects
+        assert lookup(summary, name) > 0, name
+
+
+@pytest.mark.long
 def test_each_papers_effect_is_found_in_a_cohort_of_13(tmp_path):
     cohort, out = tmp_path / "cohort", tmp_path / "out"
-    thetamap("simulate", "--cohort", 13, "--blocks", 1, "--duration", 210, "--rate", 128, "--out", cohort)
+    # The head's sway takes a quarter off a six-fold effect, so this leaves ±40%.
+    design = "--cohort", 13, "--blocks", 1, "--duration", 210, "--rate", 128, "--hex", 0.55
+    thetamap("simulate", *design, "--out", cohort)
     thetamap("study", cohort / "cohort.csv", *study_flags(tmp_path, "out"))
     summary = summary_of(out)
     for name, (sign, chance) in HEADLINES.items():

@@ -185,8 +185,8 @@ class MqttListener(Listener):
 class Lab:
     """Starts things, and ends whatever is left of them."""
 
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, monitor=True):
+        self.folder, self._monitor = folder, monitor
         self._stack = contextlib.ExitStack()
 
     def keep(self, thing):
@@ -197,7 +197,11 @@ class Lab:
         return self.keep(Program(self.folder, *arguments, prefix=prefix))
 
     def launch_file(self, tables=None, extra=""):
-        tables = ANY_PORTS | {"outputs.lsl": f'name = "{unique("thetamap")}"'} | (tables or {})
+        own = {
+            "outputs.lsl": f'name = "{unique("thetamap")}"',
+            "outputs.monitor": f"enabled = {json.dumps(self._monitor)}",
+        }
+        tables = ANY_PORTS | own | (tables or {})
         path = self.folder / f"{unique('launch')}.toml"
         path.write_text("".join(f"[{name}]\n{text}\n" for name, text in tables.items()) + extra)
         return path
@@ -217,6 +221,6 @@ class Lab:
 
 
 @pytest.fixture
-def lab(tmp_path):
-    with contextlib.closing(Lab(tmp_path)) as lab:
+def lab(tmp_path, request):
+    with contextlib.closing(Lab(tmp_path, bool(request.node.get_closest_marker("monitor")))) as lab:
         yield lab

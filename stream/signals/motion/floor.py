@@ -113,7 +113,10 @@ class Floor(Portable):
 
     def _find_up_axis(self, spread: np.ndarray, distance: np.ndarray, impatient: bool, final: bool) -> str:
         steadiest, second, widest = np.argsort(spread, kind="stable")
-        few_steps = max(0.25 * distance[steadiest], 0.3)  # in the source's unit, whichever that is
+        # A standing head sways by some millimetres, which must not pass for a walk in metres.
+        heights = {_fitting_unit(one) for one in distance[spread < 0.1 * distance]}
+        unit = self.units or next((unit for unit in METRES_PER if unit in heights), "m")
+        few_steps = max(0.25 * distance[steadiest], 0.3 / METRES_PER[unit])
         unsaid = f"'{self._name}' does not say which axis is up"
         if spread[second] > max((2 if impatient else 4) * spread[steadiest], few_steps):
             axis = "xyz"[steadiest]

@@ -67,6 +67,7 @@ def test_a_planted_grid_comes_back_in_its_place(seed, spacing, angle):
 @pytest.mark.parametrize("task", ["objects", "centre", "to-and-fro"])
 def test_with_steps_and_no_map_no_pattern_stands_out_and_none_is_found(task):
     summary = summarise(planted(0, 420, steps_uv=25, task=task), kinds=[Field, StaccTest])
+    assert abs(summary["field"].pop("predicted")) < 0.06
     assert summary["field"] == {
         "spacing_m": None,
         "orientation_deg": None,
@@ -168,3 +169,12 @@ def test_betting_on_noise_wins_in_under_one_run_in_twenty_and_finds_an_effect_th
     assert 1 <= sum(wins(*random.standard_t(4, (2, 150))) for _ in range(400)) <= 20
     scores, noise = random.normal(size=(2, 3060))
     assert wins(scores + 1.5 * (np.arange(3060) >= 3000), noise)
+
+
+def test_the_prediction_score_follows_the_maps_share_and_not_the_chunking():
+    def predicted(share, seed=None):
+        return summarise(planted(2, 200, map_share=share), seed=seed, kinds=[Field])["field"]["predicted"]
+
+    weak, strong = predicted(0.1), predicted(0.4)
+    assert 0.4 * np.sqrt(0.4) < strong < np.sqrt(0.4) and weak < strong / 1.5
+    assert predicted(0.4, seed=1) == pytest.approx(strong, rel=1e-6)

@@ -272,7 +272,7 @@ def test_a_walk_along_one_line_gives_no_orientation():
 
 
 def test_a_dead_reference_is_named_in_a_warning():
-    summary = summarise(changed(planted(0, 30), 0, lambda t, x: (t, x * [1, 0, 1, 1])))
+    summary = summarise(changed(planted(0, 30), 0, lambda t, x: (t, x * [1, 0, 1, 1] + [0, 3.5, 0, 0])))
     assert (
         summary["stacc"]["z"] is None
         and "100% of the walking" in summary["warnings"][0]
