@@ -6,7 +6,7 @@ import locale
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from ..stream.core.errors import InputError, require
 from . import limits
@@ -21,6 +21,8 @@ _MARKS = (
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\v\f\r\x1a\x1b")
+_STRAY_BYTES = "thetamap-stray-bytes"  # a letter that an older program put into a UTF-8 file
+codecs.register_error(_STRAY_BYTES, lambda error: _from_code_page(error))
 
 
 def read_text(path: str | Path) -> str:
@@ -47,7 +49,8 @@ def open_text(path: str | Path, most_bytes: int = 0) -> Iterator[TextIO]:
             encoding = _encoding(binary, path)
             binary.seek(0)
             # A file cut off inside a character still has its other lines.
-            with io.TextIOWrapper(binary, encoding, errors="replace") as file:
+            errors = _STRAY_BYTES if encoding.startswith("utf-8") else "replace"
+            with io.TextIOWrapper(binary, encoding, errors) as file:
                 yield file
     except OSError as error:
         raise unreadable(path, error) from error
@@ -99,13 +102,19 @@ def _wide_encoding(head: bytes) -> str:
 
 
 def _is_utf8(binary: BinaryIO) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        while block := binary.read(_BLOCK_BYTES):
-            decoder.decode(block)
-    except UnicodeDecodeError:
-        return False
-    return True
+    """Most of its letters beyond ASCII are, which does not happen by chance in a code page."""
+    decoder, letters, faults = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
+    while block := binary.read(_BLOCK_BYTES):
+        if not (text := decoder.decode(block)).isascii():
+            letters, faults = (
+                letters + len(text) - len(text.encode("ascii", "ignore")),
+                faults + text.count("\ufffd"),
+            )
+    return faults <= letters / 4
+
+
+def _from_code_page(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode(_code_page(), "replace"), error.end
 
 
 def _code_page() -> str:

@@ -1,7 +1,6 @@
 """Launch files: TOML in, checked settings out. Each table is a frozen dataclass beside the code that uses it."""
 
 import dataclasses
-import tomllib
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ import pydantic
 from ..formats.eeg.electrodes import montage_positions
 from ..formats.eeg.spatial_filters import read_filters
 from ..formats.plugins import describe, table_of, with_full_path
-from ..formats.text import read_text
+from ..formats.toml import read_toml
 from ..nodes.network import LOOPBACK
 from ..nodes.spec import Outputs
 from ..stream.core.errors import InputError, listing, nearest, require
@@ -26,6 +25,7 @@ from .plugins import PluginSettings, find_plugins, without_plugins
 
 FORMAT = 1
 PRESETS = Path(__file__).with_name("presets")
+KEYWORDS = ("units", "up_axis", "handedness", "system", "cap", "wavelet", "found_by", "kind", "maps", "swaps")
 FILE_KEYS = ("recording", "file")  # and every key that ends in _file
 
 
@@ -103,14 +103,7 @@ def read_launch_file(path: Path) -> dict[str, Any]:
     """`path` may also be the bare name of a shipped file. Files that it names are found from its folder."""
     if not path.exists() and not path.parent.parts:
         path = shipped_launch_files().get(path.name.removesuffix(".toml"), path)
-    try:
-        content = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, and a "
-            "Windows path single quotes, as in 'C:\\data\\key.txt'."
-        ) from None
-    return _with_full_paths(content, path.absolute().parent)
+    return _with_full_paths(read_toml(path), path.absolute().parent)
 
 
 def parse_launch(
@@ -124,6 +117,8 @@ def parse_launch(
             content[name][setting] = value
     try:
         written = content.pop("format", FORMAT)
+        written = int(written) if isinstance(written, str) and written.isdecimal() else written
+        content = _with_plain_keywords(content)
         require(
             written in range(1, FORMAT + 1),
             f"format = {written!r} is not known here: write format = {FORMAT}, or update thetamap",
@@ -152,7 +147,12 @@ def load_launch(
 ) -> Launch:
     """`base` holds a recording's settings, which are used without a file. The plug-ins that it names are not."""
     if isinstance(path, Path):
-        return parse_launch(read_launch_file(path), flags, str(path))
+        written = read_launch_file(path)
+        launch, empty = (
+            parse_launch(written, flags, str(path)),
+            f"{path} holds no settings, so the defaults are used.",
+        )
+        return launch if written else dataclasses.replace(launch, notices=(*launch.notices, empty))
     if path or not base:
         return parse_launch(path or {}, flags)
     content, lacking = without_plugins(base, TABLES, (flags or {}).get("plugins.measures") or ())
@@ -204,6 +204,18 @@ def _with_full_paths(value: Any, folder: Path, key: str = "") -> Any:
         return [with_full_path(item, folder) if isinstance(item, str) else item for item in value]
     is_file = key in FILE_KEYS or key.endswith("_file")
     return str(folder / value) if is_file and value and isinstance(value, str) else value
+
+
+def _with_plain_keywords(value: Any, key: str = "") -> Any:
+    if isinstance(value, dict):
+        # The EEG's units are left alone, as mV and MV differ. So are a plug-in's own settings.
+        kept = {"units"} if key == "eeg" else set(value) - set(TABLES) if not key else set()
+        return {
+            name: item if name in kept else _with_plain_keywords(item, name) for name, item in value.items()
+        }
+    if key == "blocks" and isinstance(value, list):
+        return [_with_plain_keywords(item, key) for item in value]
+    return value.strip().lower() if key in KEYWORDS and isinstance(value, str) else value
 
 
 def _fill_in(content: dict[str, Any]) -> None:

@@ -216,6 +216,11 @@ def _without_empty_axes(
     unused = []
     for columns in _bodies(meanings).values():
         empty = [index for index in columns if not filled[index]]
+        require(
+            len(columns) - len(empty) != 1,
+            f"{table.path}: {listing(channels[index].label for index in empty)} is empty in every row, so there are no "
+            "positions on the floor. Export it again.",
+        )
         if len(columns) == 3 and len(empty) == 1 and meanings[empty[0]].axis != "X":
             unused += empty
             notices.append(

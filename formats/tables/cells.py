@@ -1,6 +1,7 @@
 """Columns of text to numbers, in any country's spelling."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -14,7 +15,10 @@ _MISSING = {"", "-", "--", ".", "?", "na", "n/a", "nan", "-nan", "null", "none"}
 _MISSING |= {"-nan(ind)", "nan(ind)", "1.#qnan", "-1.#ind"}  # how C programs on Windows print NaN
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")  # such as #DIV/0!
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
-_CLOCK = re.compile(r"(?:([\d./-]{6,10})[ T_])?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(?:([\d./-]{6,10}|\d{1,2}[ .-]+[^\W\d]{3,9}[ .-]+\d{2,4})[ T_])?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?) ?([AP]M)?",
+    re.IGNORECASE,
+)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
 # A mark is surely the decimal one where it cannot be grouping thousands.
 _SURE_MARK = re.compile(r"(?<!\d)0?([.,])\d|([.,])(?:\d{1,2}|\d{4,})(?!\d)|\d{4}([.,])|,\d{3}(\.)|\.\d{3}(,)")
@@ -22,6 +26,7 @@ _GROUPED = {
     ".": re.compile(r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$", re.MULTILINE),
     ",": re.compile(r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$", re.MULTILINE),
 }
+_ACCOUNTANTS_MINUS = re.compile(r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$", re.MULTILINE)
 _HUNDREDS = re.compile(r"^[-+]?\d{3}$", re.MULTILINE)
 _DAY = 86400
 
@@ -70,6 +75,10 @@ class NumberColumn:
         text = "\n".join(map(str.strip, cells)).replace("−", "-").replace("_", "?")  # float() accepts 1_0
         if not text.isascii() or " " in text or "'" in text:
             text = _SPACED_THOUSANDS.sub("", text)
+        if not text.isascii():
+            text = unicodedata.normalize("NFKC", text)  # full-width digits
+        if ")" in text or "-\n" in f"{text}\n":
+            text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", text)
         if not self.mark:
             self._learn(lines, text)
         other = {".": ",", ",": "."}.get(self.mark)

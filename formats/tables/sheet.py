@@ -66,7 +66,7 @@ def _below_header(path: Path, names: list[str], separator: str, rest: Iterable[t
     require(not twice, f"{path} has two columns named {listing(sorted(twice))}. Rename or delete one.")
     sheet = Sheet(path, names, [], [])
     for number, text in rest:
-        row = [cell.strip() for cell in split(text, separator)]
+        row = [cell.replace("\0", "").strip() for cell in split(text, separator)]
         is_comment = text.startswith("#") and not any(row[1:])
         if not any(row) or is_comment or [_name(cell) for cell in row] == names:
             continue

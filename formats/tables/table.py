@@ -136,7 +136,7 @@ def lines(path: Path, most_bytes: int = 0) -> Iterator[Line]:
                     f'{path}, line {number}: a quotation mark (") is never closed. Remove it.',
                 )
                 text, spanned = text.rstrip("\n") + " " + more[1], spanned + 1
-            if text := text.strip(" \r\n\0\x1a\ufeff"):
+            if (text := text.strip(" \r\n\0\x1a\ufeff")) and not text.startswith("```"):  # copied from a page
                 yield number, text
 
 

@@ -1,5 +1,7 @@
 """Which of the streams on offer, on the network or in a file, play which role."""
 
+import unicodedata
+
 from ..core.chunks import Role, StreamInfo
 from ..core.errors import InputError, listing
 from .motion.trackers import find_bodies
@@ -26,9 +28,15 @@ def candidates(role: Role, offered: list[StreamInfo], wanted: str) -> list[Strea
     named = [
         info
         for info in signals
-        if wanted in (info.name, info.source_id, f"{info.name}@{info.host}", _numbered(info, offered))
+        if _composed(wanted)
+        in map(_composed, (info.name, info.source_id, f"{info.name}@{info.host}", _numbered(info, offered)))
     ]
     return _of_kind(role, named) or named
+
+
+def _composed(name: str) -> str:
+    """macOS may store an accent apart from its letter."""
+    return unicodedata.normalize("NFKC", name)
 
 
 def _of_kind(role: Role, signals: list[StreamInfo]) -> list[StreamInfo]:

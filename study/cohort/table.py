@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+import unicodedata
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...formats.bids.files import entities, sidecars
@@ -24,6 +25,7 @@ OPTIONAL = (
     "motion_rate",
     "triggers",
 )
+TOTALS = ("total", "sum", "mean", "average")
 MOST_RECORDINGS = 2000
 
 
@@ -62,6 +64,7 @@ def _from_table(path: Path) -> tuple[list[Entry], list[str]]:
         "recording" in sheet.names or {"eeg", "motion"} <= set(sheet.names),
         f"{path} needs a column 'recording', or the columns 'eeg' and 'motion'. It has {listing(sheet.names)}.",
     )
+    sheet = _without_other_rows(sheet)
     known = (*PARTICIPANT, "recording", "eeg", "motion", *OPTIONAL)
     unknown = [name for name in sheet.names if name and name not in known]
     notices = [f"These columns are not used: {listing(unknown)}. Those that are: {listing(known)}."] * bool(
@@ -89,7 +92,7 @@ def _from_table(path: Path) -> tuple[list[Entry], list[str]]:
             triggers=str(files["triggers"]) if "." in row["triggers"] else row["triggers"] or None,
         )
         name = (row["recording"] or row["eeg"] or row["motion"]).replace("\\", "/")
-        levels = _level(row["day"]), _level(row["block"]), row["arm"].lower()
+        levels = _level(row["day"]), _level(row["block"]), _word(row["arm"])
         entries.append(
             Entry(participant, name, source, scores[n], *levels, files.get("trials"), files.get("electrodes"))
         )
@@ -104,7 +107,7 @@ def _from_bids(folder: Path) -> tuple[list[Entry], list[str]]:
     if (folder / "participants.tsv").is_file():
         sheet = read_sheet(folder / "participants.tsv", PARTICIPANT)
         columns = zip(_participants(sheet), sheet.numbers("score").tolist(), sheet.texts("arm"), strict=True)
-        about = {participant: (score, arm.lower()) for participant, score, arm in columns}
+        about = {participant: (score, _word(arm)) for participant, score, arm in columns}
     entries = []
     for file in files:
         labels = entities(file)
@@ -117,6 +120,22 @@ def _from_bids(folder: Path) -> tuple[list[Entry], list[str]]:
     return entries, []
 
 
+def _without_other_rows(sheet: Sheet) -> Sheet:
+    """A row of units under the header, and one of totals at the end. Neither names a recording."""
+    person = sheet.texts(next(name for name in PARTICIPANT if name in sheet.names))
+    files = zip(*map(sheet.texts, ("recording", "eeg", "motion")), strict=True)
+    kept = [
+        n
+        for n, named in enumerate(files)
+        if any(named) or not (_word(person[n]) in TOTALS or (n == 0 and not person[n]))
+    ]
+    return replace(sheet, lines=[sheet.lines[n] for n in kept], rows=[sheet.rows[n] for n in kept])
+
+
+def _word(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).lower().rstrip(".:")
+
+
 def _has_outcomes(events: Path) -> bool:
     try:
         return bool(read_sheet(events, ("error", "accuracy")))
@@ -125,7 +144,8 @@ def _has_outcomes(events: Path) -> bool:
 
 
 def _participants(sheet: Sheet) -> list[str]:
-    names = sheet.texts(next(name for name in PARTICIPANT if name in sheet.names))
+    column = next(name for name in PARTICIPANT if name in sheet.names)
+    names = [unicodedata.normalize("NFC", name) for name in sheet.texts(column)]
     spellings: dict[str, str] = {}
     for line, name in zip(sheet.lines, names, strict=True):
         require(name, f"{sheet.path}, line {line}: the participant is missing. Fill it in on every row.")

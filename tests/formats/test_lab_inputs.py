@@ -310,3 +310,20 @@ def test_a_guessed_encoding_gets_a_notice(tmp_path):
         assert any("save it as UTF-8" in n for n in read_cohort(tmp_path / "cohort.csv")[1]) == (
             encoding != "utf-8"
         )
+
+
+def test_a_spreadsheets_ways_of_writing_numbers_and_rows_give_the_clean_result(tmp_path):
+    (tmp_path / "walk.csv").write_text("time,x,y\n0.0,0.5,1\n０.１,(0.25),1\n0.2,0.75-,1\n", "utf-8")
+    t, xy = arrays(read_motion_file(tmp_path / "walk.csv").tracks[0])
+    assert t.tolist() == [0, 0.1, 0.2] and xy[:, 0].tolist() == [0.5, -0.25, -0.75]
+    rows = (
+        "```",
+        "participant,recording,score,arm",
+        ",,%,",
+        "Jörg,ää.xdf,1,True.",
+        "Jo\u0308rg,b.xdf,1,true",
+        "Total,,2,",
+    )
+    (tmp_path / "cohort.csv").write_bytes("\n".join(rows).encode() + b"\nZo\xeb,c.xdf,3,yoked")
+    entries = [(entry.participant, entry.arm) for entry in read_cohort(tmp_path / "cohort.csv")[0]]
+    assert entries == [("Jörg", "true"), ("Jörg", "true"), ("Zoë", "yoked")]

@@ -102,3 +102,10 @@ def test_every_example_in_the_manual_is_valid():
 )
 def test_a_file_that_was_written_for_map_z_keeps_it(table, drive):
     assert parse_launch({"feedback": table}).feedback.drive == drive
+
+
+def test_a_file_copied_from_a_page_gives_the_clean_settings(tmp_path):
+    clean = load(tmp_path, '[motion]\nup_axis = "y"\n[[protocol.blocks]]\nkind = "rest"\nname = "Rest"')
+    copied = '```toml\nformat = "1"\n[motion]\nup_axis\u00a0= “Y”\n'
+    copied += '[[protocol.blocks]]\nkind = "Rest"\nname = "Rest"\n```'
+    assert load(tmp_path, copied) == clean and "holds no settings" in load(tmp_path, "").notices[0]

@@ -1,6 +1,7 @@
 """What a channel's label, type and unit say about it."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -30,7 +31,7 @@ CAPS = {
 
 def plain_label(label: str) -> str:
     """`EEG Pz`, `PZ..` and `Pz-REF` are all `pz`."""
-    label = re.sub(r"^(eeg|eog)[ _:-]+(?=[a-z])", "", label.strip().lower())
+    label = re.sub(r"^(eeg|eog)[ _:-]+(?=[a-z])", "", unicodedata.normalize("NFKC", label).strip().lower())
     return re.sub(r"[-_ :](ref|le|avg|ar)$", "", label.rstrip(". "))
 
 
