@@ -53,7 +53,7 @@ def demo(
     speed: o.Speed = 1.0,
     config: o.Config = None,
     learn: o.Learn = False,
-    map_share: o.MapShare = 0.4,
+    map_share: o.MapShare = 0.6,
     hex_depth: o.HexDepth = 0.5,
     plant: o.Plant = "",
     channels: o.Channels = 72,
@@ -61,7 +61,7 @@ def demo(
     seed: o.Seed = 0,
     steps: o.Steps = 25.0,
     task: o.WalkTask = "objects",
-    grid: o.Grid = 1.0,
+    grid: o.Grid = 0.55,
 ) -> None:
     """Run the whole loop on a synthetic participant. LSL stays on this computer."""
     from .live.demo import Demo, demo_launch, run_demo

@@ -48,9 +48,9 @@ class FieldLearner(Portable):
     def has_field(self) -> bool:
         return self._template_s > 0
 
-    def spectrum(self) -> Spectrum | None:
+    def spectrum(self, with_newest: bool = False) -> Spectrum | None:
         """Of the part of the space that the walker is in."""
-        return self.sums.spectrum(self._centre)
+        return (self.all_sums() if with_newest else self.sums).spectrum(self._centre)
 
     def push(self, frames: Frames, w: np.ndarray, recorded: np.ndarray, predict: bool = True) -> Predicted:
         """`recorded` is `w` before step cleaning. Without `predict`, the samples are only kept."""

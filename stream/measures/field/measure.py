@@ -181,7 +181,7 @@ class Field(Measure):
         if self._is_over:
             return field_figures(self._result(), self._path.rows)
         if self._learner.sums.seconds - self._drawn[0] >= REDRAW_S:
-            spectrum = self._learner.spectrum() if self._learner.has_field else None
+            spectrum = self._learner.spectrum(with_newest=True) if self._learner.has_field else None
             self._drawn = self._learner.sums.seconds, field_figures(fitted_field(spectrum), self._path.rows)
         return self._drawn[1]
 
