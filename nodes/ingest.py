@@ -111,7 +111,7 @@ class Ingest(Node):
         return self._open(role, info)
 
     def _alarms(self) -> list[str]:
-        main = [source for source in self._sources if source.opened.role != "markers" and source.samples]
+        main = [source for source in self._sources if source.opened.role != "markers" and source.samples > 1]
         if len(main) < 2 or self._silent:
             return []
         one, other = sorted(main, key=lambda source: abs(source.first_lag_s))

@@ -51,7 +51,7 @@ class Source(threading.Thread):
         self.opened, self.info = opened, opened.info
         self.samples = 0
         self.newest = np.nan  # on the common clock
-        self.first_lag_s = np.nan  # how far the first stamp was behind LSL's clock
+        self.first_lag_s = np.nan  # how far its first stamps were behind LSL's clock
         self.backlog_s = 0.0
         self.heard = time.monotonic()
         self.failure: Exception | None = None
@@ -158,8 +158,9 @@ class Source(threading.Thread):
             if values.dtype == object:
                 values = np.vectorize(lambda text: text.decode(errors="replace"), otypes=[object])(values)
             self._emit(Samples(self.opened.stream, t, values))
-            if not self.samples:
-                self.first_lag_s = pylsl.local_clock() + self._shift - self._offset - t[0]
+            # Not the very first stamp: a source that counts from 0 sends a 0, which LSL replaces by its own time.
+            if self.samples <= 1 < self.samples + len(t):
+                self.first_lag_s = pylsl.local_clock() + self._shift - self._offset - t[1 - self.samples]
             self.samples += len(t)
             self._last_stamp, self.newest, self.heard = t[-1], t[-1] + self._offset, time.monotonic()
             self.backlog_s = (

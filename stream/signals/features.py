@@ -187,6 +187,11 @@ class Features(Portable):
         found = [*(motion.warnings() if motion else ()), *dict.fromkeys(self._restart_warnings)]
         if not (self._finished and eeg and motion and eeg.samples and motion.samples):
             return found
+        for source in (one for one in (eeg, motion) if one.clock.dropped > one.samples):
+            found.append(
+                f"Most samples of '{source.name}' were left out, because their stamps lie before earlier ones. It is "
+                "probably not stamped on LSL's clock."
+            )
         if not eeg.first - motion.newest < 0 < eeg.newest - motion.first:
             found.append(
                 "The EEG and the motion do not overlap in time, so nothing can be measured. The motion starts "

@@ -114,9 +114,9 @@ def test_another_clock_is_named_and_the_key_is_demanded_on_every_route(lab):
         run.out / "run.json"
     ).read_text()
     sources.wait_for_readers()
-    sources.shifts[1] = 1.7e9
+    sources.shifts[1] = -sources.origin  # the tracker counts from its own start
     sources.flow()
-    run.says(f"'{sources.infos[1].name}' is not stamped on LSL's clock: its times are 1,")
+    run.says(f"'{sources.infos[1].name}' is not stamped on LSL's clock: its times are ")
 
     async def statuses(*urls):
         async with aiohttp.ClientSession() as session:
@@ -135,7 +135,8 @@ def test_another_clock_is_named_and_the_key_is_demanded_on_every_route(lab):
     listener.client.publish("thetamap/command", "stop")
     run.ends()
     assert any(
-        "do not overlap" in text for text in json.loads((run.out / "summary.json").read_text())["warnings"]
+        "not stamped on LSL's clock" in text
+        for text in json.loads((run.out / "summary.json").read_text())["warnings"]
     )
 
 
