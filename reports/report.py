@@ -14,6 +14,7 @@ from .methods_text import methods
 from .page import asset, closing_sections, html_list, html_table, opening, shown
 from .summary import Outcome, Series
 from .tables import events, flattened
+from .verdict import verdict
 
 MOST_EVENTS, MOST_COLUMNS = 200, 12
 LIBRARIES = ("thetamap", "numpy", "scipy", "numba", "pylsl", "pyzmq", "mne")
@@ -53,7 +54,7 @@ def report_page(name: str, outcome: Outcome, analysis: Analysis, settings: dict[
 
 
 def headline_html(outcome: Outcome) -> str:
-    """The warnings, the table of main results and the notices."""
+    """The verdict, the warnings, the table of main results and the notices."""
     columns = {
         name: place for name, place in RESULTS.items() if place[0] in SHOWN_BLIND or not outcome.is_blind
     }
@@ -63,7 +64,11 @@ def headline_html(outcome: Outcome) -> str:
     )
     alarms = (f'<p class="alarm">Warning: {escape(warning)}</p>' for warning in outcome.summary["warnings"])
     notices = [BLINDED] * outcome.is_blind + outcome.summary["notices"]
-    return "\n".join([*alarms, html_table(["", *columns], rows), html_list(notices)])
+    answers = {} if outcome.is_blind else verdict(outcome.summary)
+    opening_lines = (
+        f"<p><b>{escape(question)}</b> {escape(answer)}</p>" for question, answer in answers.items()
+    )
+    return "\n".join([*opening_lines, *alarms, html_table(["", *columns], rows), html_list(notices)])
 
 
 def _titled_parts(outcome: Outcome) -> dict[str, dict[str, Any]]:
@@ -82,9 +87,8 @@ def _page(name: str, outcome: Outcome, analysis: Analysis, settings: dict[str, A
     yield from _feedback(titles, parts)
     yield from () if outcome.is_blind else _steps(titles, parts)
     yield from () if outcome.is_blind else _plugins(titles, parts, analysis)
-    yield from (
-        f'<h2>{escape(title)}</h2><div class="grid" id="figures-{n}"></div>' for n, title in enumerate(titles)
-    )
+    for n, (title, part) in enumerate(zip(titles, parts, strict=True)):
+        yield f'<h2>{escape(title)}</h2>{_about_curves(part, analysis)}<div class="grid" id="figures-{n}"></div>'
     yield from _input_and_latency(summary, outcome.shown_series(analysis))
     yield "<h2>Methods</h2><p>Made from the settings, by the items of the CRED-nf checklist. Fill in the brackets.</p>"
     yield from (
@@ -94,6 +98,18 @@ def _page(name: str, outcome: Outcome, analysis: Analysis, settings: dict[str, A
     data = [_drawn(outcome, analysis, part) for part in parts]
     yield f'<script id="data" type="application/json">{drawing.to_json(data)}</script>'
     yield f"<script>{asset('figures.js')}</script><script>{asset('report.js')}</script></body></html>"
+
+
+def _about_curves(part: dict[str, Any], analysis: Analysis) -> str:
+    """Why a curve need not end at the table's value."""
+    reasons = ["They start afresh with each block, and the table's first row pools all blocks."] * bool(
+        part.get("blocks")
+    )
+    if analysis.half_life_s:
+        reasons.append(
+            f"The z curves forget with a half-life of {analysis.half_life_s:g} s, and the table does not."
+        )
+    return f"<p>The curves over time show the live values. {' '.join(reasons)}</p>" * bool(reasons)
 
 
 def _feedback(titles: list[str], parts: list[dict[str, Any]]) -> Iterator[str]:

@@ -41,6 +41,12 @@ class NodeState:
     status: dict[str, Any] = field(default_factory=dict)
     results: Any = None
 
+    def patience_s(self, is_plugin: bool, may_be_busy: bool) -> float:
+        """How long it may stay silent before it counts as hung."""
+        if not self.ready:
+            return BUSY_S if self.deaths or is_plugin else STARTING_S
+        return PLUGIN_S if is_plugin else BUSY_S if may_be_busy else HUNG_S
+
 
 class Supervisor:
     """Call `poll` until `is_over`, then `close`."""
@@ -240,10 +246,7 @@ class Supervisor:
         away, self._last_poll = now - self._last_poll, now
         for name, node in self.nodes.items():
             node.heard += away if away > 1 else 0  # this process was held up, not the node
-            limit_s = BUSY_S if self.stopping or name in self.spec.measure_nodes else HUNG_S
-            limit_s = limit_s if node.ready else BUSY_S if node.deaths else STARTING_S
-            if name in self._plugins:
-                limit_s = PLUGIN_S if node.ready or self.stopping else BUSY_S
+            limit_s = node.patience_s(name in self._plugins, self.stopping or name in self.spec.measure_nodes)
             awaits_host = node.host and not self._hosts[node.host]
             if not node.finished and not awaits_host and now - node.heard > limit_s:
                 self._restart_or_fail(name, NO_ANSWER)

@@ -6,6 +6,7 @@ import h5py
 import mne
 import numpy as np
 import pytest
+import pyxdf
 import scipy
 from mne_bids import BIDSPath, read_raw_bids
 
@@ -14,7 +15,9 @@ from thetamap.formats.eeg.read import read_eeg_file
 from thetamap.formats.inputs import Source
 from thetamap.formats.motion.read import read_motion_file
 from thetamap.formats.recording import Recording, Track
-from thetamap.formats.xdf.session import open_xdf
+from thetamap.formats.xdf import write as xdf_write
+from thetamap.formats.xdf.dejitter import allow_dejitter, forbid_dejitter
+from thetamap.formats.xdf.session import open_xdf, session_start
 from thetamap.launch.settings import parse_launch
 from thetamap.sim.simulate import write_xdf
 from thetamap.stream.core.chunks import Channel, StreamInfo
@@ -327,3 +330,20 @@ def test_a_spreadsheets_ways_of_writing_numbers_and_rows_give_the_clean_result(t
     (tmp_path / "cohort.csv").write_bytes("\n".join(rows).encode() + b"\nZo\xeb,c.xdf,3,yoked")
     entries = [(entry.participant, entry.arm) for entry in read_cohort(tmp_path / "cohort.csv")[0]]
     assert entries == [("Jörg", "true"), ("Jörg", "true"), ("Zoë", "yoked")]
+
+
+@pytest.mark.parametrize("has_short_gap", [False, True])
+def test_pyxdf_finds_the_rate_across_an_outage_and_never_smears_a_short_gap(tmp_path, has_short_gap):
+    t = T[((T < 20) | (T > 40)) & ~(has_short_gap & (abs(T - 10) < 0.2))]
+    chunks = (
+        session_start({}, ""),
+        xdf_write.stream_header(1, AMP, "eeg"),
+        xdf_write.samples(1, AMP, t, EEG[: len(t)]),
+    )
+    (path := tmp_path / "session.xdf").write_bytes(b"".join(chunks))
+    allow_dejitter(path)
+    (stream,) = pyxdf.load_xdf(path, synchronize_clocks=False)[0]
+    np.testing.assert_allclose(stream["time_stamps"], t, atol=1e-6)
+    assert has_short_gap or stream["info"]["effective_srate"] == pytest.approx(256, rel=1e-3)
+    forbid_dejitter(open_xdf(path))
+    assert path.read_bytes() == b"".join(chunks)

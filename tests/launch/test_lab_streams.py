@@ -2,7 +2,9 @@
 
 import asyncio
 import json
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import aiohttp
 import numpy as np
@@ -13,8 +15,11 @@ import pyxdf
 from thetamap import read_feedback
 from thetamap.formats.lsl import open_outlet
 from thetamap.formats.xdf.session import open_session
+from thetamap.launch.live.supervisor import NodeState
 from thetamap.nodes import discovery
+from thetamap.nodes.outputs.payload import output_info
 from thetamap.stream.core.chunks import Channel, StreamInfo
+from thetamap.stream.feedback import FIELDS
 
 from support.live import LslListener, MqttListener, Run, thetamap, unique, wait_for
 from support.outlets import Sources
@@ -211,3 +216,19 @@ def test_no_error_tells_a_blinded_operator_the_arm(lab, arm):
         word in thetamap("inspect", "--config", launch, "--unblind", status=2)
         for word in ("arm needs", "absent")
     )
+
+
+def test_a_node_that_compiles_on_a_busy_computer_is_not_taken_for_hung():
+    first_start, restart, running = NodeState(), NodeState(deaths=[1.0]), NodeState(ready=True)
+    waits = [node.patience_s(is_plugin=False, may_be_busy=False) for node in (first_start, restart, running)]
+    assert waits[0] >= 600 > waits[1] > waits[2]
+
+
+def test_the_vizard_example_needs_nothing_that_old_pylsl_lacks(monkeypatch):
+    monkeypatch.delattr(pylsl.StreamInfo, "get_channel_labels")
+    name, example = (
+        unique("thetamap"),
+        runpy.run_path(str(Path(__file__).parents[2] / "docs/clients/vizard_lsl.py")),
+    )
+    outlet = open_outlet(output_info(name, FIELDS, 120), name)
+    assert outlet and example["Feedback"](name).labels == list(FIELDS)

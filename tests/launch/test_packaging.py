@@ -2,6 +2,7 @@ import ast
 import graphlib
 import json
 import os
+import re
 import shutil
 import site
 import subprocess
@@ -133,3 +134,15 @@ def test_no_folder_of_the_source_is_crowded_and_each_says_what_it_holds():
 def test_the_manual_lists_every_public_name():
     page = (CHECKOUT / "docs/python.md").read_text(encoding="utf-8")
     assert all(getattr(thetamap, name) and f"`thetamap.{name}" in page for name in dir(thetamap))
+
+
+def test_what_windows_lacks_is_named_in_one_module_of_the_source_and_one_of_the_tests():
+    lacking = re.compile(r"\b(SIGKILL|SIGSTOP|SIGHUP|killpg|geteuid|fcntl|start_new_session|process_group)\b")
+    paths = [
+        *files_of(CHECKOUT),
+        *(path.relative_to(CHECKOUT) for path in (CHECKOUT / "tests").rglob("*.py")),
+    ]
+    found = {
+        p.as_posix() for p in paths if p.suffix == ".py" and lacking.search((CHECKOUT / p).read_text("utf-8"))
+    }
+    assert found == {"nodes/system.py", "tests/support/system.py", "tests/launch/test_packaging.py"}

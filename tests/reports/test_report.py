@@ -56,3 +56,13 @@ def test_too_little_data_gives_nulls_and_a_report(tmp_path, stream, change):
     summary = written(tmp_path, changed(planted(0, 20), stream, change))
     assert summary["stacc"]["strength"] is summary["stacc"]["z"] is summary["hex"]["z"] is None
     assert "Resolved settings" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_blocks_figure_agrees_with_its_table_and_the_curves_say_why_they_need_not(tmp_path):
+    launch = parse_launch(SETTINGS | {"feedback": {"half_life_s": 20}, "controls": {"enabled": False}})
+    outcome = analyze(planted(0, 200, hex_depth=0.5), launch.analysis)
+    (bars,) = (panel for panel in outcome.panels(launch.analysis, 1)[0] if panel.title == "Symmetries")
+    assert bars.data["values"][2] == pytest.approx(outcome.summary["blocks"][0]["hex"]["z"])
+    write_outcome(tmp_path, outcome, launch.analysis, launch.resolved())
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "start afresh with each block" in page and "half-life of 20 s, and the table" in page

@@ -12,6 +12,7 @@ import pytest
 
 from thetamap.sim.cohort import USUAL, Design, simulate_cohort
 from thetamap.study.cohort.cohort import lookup
+from thetamap.study.cohort.report import CACHE_TAG
 
 from support import system
 from support.cohorts import HEADLINES, at_planted_source
@@ -151,3 +152,8 @@ def test_mistakes_stop_a_study_before_any_work(tmp_path):
     )
     assert "already holds" in thetamap("study", tmp_path / "cohort.csv", "--out", tmp_path / "run", status=2)
     assert (tmp_path / "run/summary.json").read_text() == "{}" and not (tmp_path / "out").exists()
+    (tmp_path / "run/summary.json").unlink()
+    (tmp_path / "run/cache").mkdir()
+    (tmp_path / "run/cache/CACHEDIR.TAG").write_text(CACHE_TAG)
+    table = (tmp_path / "cohort.csv").rename(tmp_path / "run/recordings.csv")
+    assert "Rename it" in thetamap("study", table, "--out", tmp_path / "run", status=2)

@@ -148,7 +148,7 @@ class Hexadirectional(Measure):
         self._earlier = np.zeros((len(_FOLD_OF),) * 2)
         self._earlier_s = 0.0
         self._by_heading = np.zeros((2, SECTORS))  # seconds, and their log power
-        self._start = np.nan
+        self._start, self._is_over = np.nan, False
         self._whole = Scores(settings.null)
         self._recent = Scores(settings.null, scope.half_life_s) if scope.half_life_s else None
         looks = ALPHA if settings.found_by == "looks" else 0.0
@@ -164,7 +164,7 @@ class Hexadirectional(Measure):
         return [settings.probe, replace(settings.probe, steps="kept")]
 
     def push(self, frames: Frames) -> None:
-        power = frames[self._probe]
+        power, self._is_over = frames[self._probe], False
         used = frames.walking & (power > 0)
         cleaned = frames[self._recorded] != power
         columns = (frames.t, frames.dt, frames.speed, frames.heading, power, frames.weight, cleaned)
@@ -172,6 +172,7 @@ class Hexadirectional(Measure):
             self._add(*segment)
 
     def flush(self) -> None:
+        self._is_over = True
         for segment in self._segments.push(np.empty((7, 0)), np.inf):
             self._add(*segment)
 
@@ -197,7 +198,9 @@ class Hexadirectional(Measure):
         }
 
     def figures(self) -> list[Figure]:
-        scores, (seconds, total) = self._recent or self._whole, self._by_heading
+        # The report's figures must agree with its table, which never forgets.
+        scores = self._whole if self._is_over else self._recent or self._whole
+        seconds, total = self._by_heading
         power = np.exp(
             total / np.where(seconds >= FEWEST_SECTOR_S, seconds, np.nan) - total.sum() / (seconds.sum() or 1)
         )

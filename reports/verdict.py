@@ -1,0 +1,111 @@
+"""The report's opening, in plain words. docs/monitor.md states these rules."""
+
+from typing import Any
+
+from ..stream.maths.surrogates import ALPHA
+
+NOT_THETA_SHARE = 0.5  # of the map's z; a control frequency that reaches this has the map too
+MUCH_LOST = 0.2
+SHORT_WALK_S = 90.0
+
+
+def verdict(summary: dict[str, Any]) -> dict[str, str]:
+    """Each question with its answer."""
+    return {
+        "Was there a map?": _map(summary),
+        "Was there a six-fold effect?": _six_fold(summary),
+        "Can the data be trusted?": _trust(summary),
+        "Do the controls agree?": _controls(summary),
+    }
+
+
+def _is_significant(test: dict[str, Any] | None) -> bool:
+    return bool(test and test.get("p") is not None and test["p"] <= ALPHA)
+
+
+def _numbers(test: dict[str, Any]) -> str:
+    return f"z = {test['z']:.1f}, p = {test['p']:.3f}"
+
+
+def _may_be_steps(summary: dict[str, Any], unless_about: str) -> bool:
+    """By the whole run's warnings, leaving out those that are about the other kind of result."""
+    return any(
+        "steps" in text.lower() and not text.startswith(("Block", unless_about))
+        for text in summary["warnings"]
+    )
+
+
+def _other_sources(summary: dict[str, Any]) -> list[str]:
+    eye = summary["controls"].get("eog", {})
+    return ["the steps"] * _may_be_steps(summary, "The published") + ["the eyes"] * bool(eye.get("warning"))
+
+
+def _is_broadband(summary: dict[str, Any]) -> bool:
+    beta = summary["controls"].get("beta")
+    return _is_significant(beta) and beta["z"] >= NOT_THETA_SHARE * summary["stacc"]["z"]
+
+
+def _map(summary: dict[str, Any]) -> str:
+    test = summary["stacc"]
+    if test["p"] is None or test["z"] is None:
+        return "This cannot be told, because there is too little usable walking."
+    if not _is_significant(test):
+        watched = " The running test did find one, so a weak map is possible." * test["found"]
+        return f"No map was found ({_numbers(test)}). A longer walk could show a weaker one.{watched}"
+    locked = f"The EEG was locked to position ({_numbers(test)})"
+    if sources := _other_sources(summary):
+        return f"This is unclear. {locked}, but that may come from {' or '.join(sources)}."
+    if "beta" not in summary["controls"]:
+        return f"Perhaps. {locked}, but the controls were turned off."
+    if _is_broadband(summary):
+        return f"Yes, but it is not specific to theta. {locked}, and also at the control frequency."
+    return f"Yes. {locked}."
+
+
+def _six_fold(summary: dict[str, Any]) -> str:
+    test = summary["hex"]
+    if test["p"] is None or test["z"] is None:
+        return "This cannot be told, because there is too little walking, or it has too few directions."
+    if not _is_significant(test):
+        return f"No six-fold effect was found ({_numbers(test)})."
+    varied = f"Theta power varied with the heading in a six-fold way ({_numbers(test)})"
+    if _may_be_steps(summary, "The map"):
+        return f"This is unclear. {varied}, but that may come from the steps."
+    if rivals := [
+        fold for fold, z in test["folds"].items() if fold != "6" and z is not None and z >= test["z"]
+    ]:
+        return f"This is unclear. {varied}, but {' and '.join(f'{n}-fold' for n in rivals)} symmetry was as strong."
+    return f"Yes. {varied}, with its axes at {test['orientation_deg']:.0f}°."
+
+
+def _trust(summary: dict[str, Any]) -> str:
+    lost, seconds = summary["rejected"]["tracking_lost_share"] or 0.0, summary["walking"]["seconds"]
+    doubts = {
+        "The EEG was noisy for a while, as when an electrode comes loose.": summary["input"]["eeg"]["noisy"],
+        f"Tracking was lost for {lost:.0%} of the time.": lost > MUCH_LOST,
+        f"There are only {seconds:.0f} s of usable walking.": seconds < SHORT_WALK_S,
+        "Read the warnings below.": summary["warnings"],
+    }
+    if found := [text for text, holds in doubts.items() if holds]:
+        return " ".join(["Only with care.", *found])
+    rejected = summary["rejected"]["share"]
+    return f"No fault was seen. {seconds:.0f} s of walking were used, and {rejected:.0%} was rejected."
+
+
+def _controls(summary: dict[str, Any]) -> str:
+    controls, has_map = summary["controls"], _is_significant(summary["stacc"])
+    if "beta" not in controls:
+        return "They were turned off."
+    if not has_map:
+        hidden = _is_significant(controls["as_recorded"]) and summary["steps"]["cleaned"]
+        return (
+            "There is no map to check."
+            + " With the steps left in there is one, so it comes from them." * hidden
+        )
+    against = [f"The map may come from {source}." for source in _other_sources(summary)]
+    if _is_broadband(summary):
+        against.append(f"The control frequency has a map too ({_numbers(controls['beta'])}).")
+    if against:
+        return " ".join(["No.", *against])
+    unchecked = " There is no eye channel, so the eyes could not be checked." * (controls["eog"]["z"] is None)
+    return f"None of them explains the map. That does not prove that it comes from the brain.{unchecked}"
