@@ -12,7 +12,7 @@ from .launch.settings import TABLES, Launch, read_launch_file
 from .reports.report import headline_html
 from .reports.summary import Outcome
 from .reports.tables import TABLES as RESULT_TABLES
-from .stream.core.errors import InputError, listing, nearest, require
+from .stream.core.errors import listing, nearest, require
 from .stream.core.measure import Measure
 from .study import analyze as offline
 from .study.output import check_folder, prepare_folder, write_outcome
@@ -58,10 +58,7 @@ class AnalysisResult:
 
     def to_data_frame(self, table: str = "results") -> Any:
         """Returns a pandas DataFrame of "results", "series", "map", "events" or "feedback", as in those CSV files."""
-        try:
-            import pandas
-        except ImportError:
-            raise InputError("to_data_frame needs pandas. Install it with: pip install pandas") from None
+        import pandas
 
         outcome = self._outcome
         if table == "feedback":

@@ -71,6 +71,7 @@ def _polar(axes: Axes, data: dict[str, Any]) -> None:
     axes.bar(
         width * (np.arange(len(values)) + 0.5), np.nan_to_num(values), width, color=COLOURS[0], alpha=0.7
     )
+    axes.set_yticks([1.0], ["mean"])
     for angle in filter(np.isfinite, np.radians(np.asarray(data.get("axes_deg", ()), float))):
         axes.axvline(angle, color=COLOURS[1], linewidth=1)
 
