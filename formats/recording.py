@@ -16,7 +16,8 @@ Piece = tuple[np.ndarray, np.ndarray]  # times in seconds, values[sample, channe
 class Track:
     """One stream of a file. `pieces` starts a fresh pass, and never holds a long recording in memory.
 
-    `bad_spans` are the start and end of each stretch that the user marked as bad.
+    `bad_spans` are the start and end of each stretch that the user marked as bad. `durations` holds the length of
+    each marker that has one, by its time.
     """
 
     info: StreamInfo
@@ -25,6 +26,7 @@ class Track:
     end: float
     pieces: Callable[[], Iterator[Piece]]
     bad_spans: tuple[tuple[float, float], ...] = ()
+    durations: dict[float, float] = field(default_factory=dict, compare=False)
 
     def usable_pieces(self) -> Iterator[Piece]:
         """With NaN in the bad stretches."""

@@ -86,6 +86,7 @@ def run(
     **shared: Any,
 ) -> None:
     """Run the live loop, until Ctrl-C."""
+    from .live.preflight import preflight_notes
     from .live.resume import resumed_launch
     from .live.run import run
     from .settings import load_launch
@@ -104,9 +105,38 @@ def run(
         launch = load_launch(file, flags | {"run.wait_s": wait})
     _say_notices(list(launch.notices))
     out = resume or out or _dated_folder("run")
-    _report(
-        run(launch, out, bool(resume), browser=not no_browser and sys.stdout.isatty()), out, launch.is_blind
-    )
+    browser = not no_browser and sys.stdout.isatty()
+    _report(run(launch, out, bool(resume), browser, notes=preflight_notes(out)), out, launch.is_blind)
+
+
+@app.command()
+@o.also(o.EEG_FLAGS, o.MOTION_FLAGS)
+def preflight(
+    file: o.LaunchFile = None,
+    eeg: o.EegStream = None,
+    motion: o.MotionStream = None,
+    out: o.RunOut = None,
+    seconds: o.WalkSeconds = 60.0,
+    wait: o.Wait = None,
+    no_browser: o.NoBrowser = False,
+    **shared: Any,
+) -> None:
+    """Check the lab with a one-minute walk. The status is 0 if it is ready, and 3 if not."""
+    from .live.preflight import describe, is_ready, preflight
+    from .settings import load_launch
+    from .view import say
+
+    require(20 <= seconds <= 600, "--seconds must lie between 20 and 600.")
+    flags = signal_flags(shared) | {"eeg.stream": eeg, "motion.stream": motion, "run.wait_s": wait}
+    launch, out = load_launch(file, flags), out or _dated_folder("run")
+    _say_notices(list(launch.notices))
+    checks = preflight(launch, out, seconds, not no_browser and sys.stdout.isatty())
+    for check in checks:
+        say(describe(check), "yellow" if check.result == "mend" else "")
+    if not is_ready(checks):
+        say("Not ready. Mend what is marked above, and run the pre-flight again.", "yellow")
+        raise typer.Exit(3)
+    say(f'Ready. To keep this result with the run, give `thetamap run` the same settings and --out "{out}"')
 
 
 @app.command()
@@ -259,16 +289,18 @@ def export(
     motion: o.MotionFile = "",
     **shared: Any,
 ) -> None:
-    """Write a recording's EEG, motion and markers as BIDS."""
+    """Write a recording's EEG, motion, markers, blocks and feedback as BIDS."""
     from ..formats.bids.export import write_bids
-    from ..study.export import for_export
+    from ..study.export import for_export, sent_feedback
     from .view import say
 
     opened, launch = recording_and_launch(
         o.source(recording, eeg, motion, shared), config, signal_flags(shared)
     )
     chosen = for_export(opened, launch.analysis)
-    exported = write_bids(chosen, out, subject=subject, session=session, task=task)
+    exported = write_bids(
+        chosen, out, subject=subject, session=session, task=task, feedback=sent_feedback(opened)
+    )
     _say_notices(opened.notices + chosen.notices + exported.notices)
     say(f"The BIDS dataset is in {out}")
 

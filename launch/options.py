@@ -73,6 +73,11 @@ Resume = Annotated[
 ]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 NewOut = Annotated[Path | None, Option(metavar="DIR", help="The output folder.  [default: a new, dated one]")]
+RunOut = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="The folder of the run that will follow.  [default: a new, dated one]"),
+]
+WalkSeconds = Annotated[float, Option(metavar="S", help="How long the test walk lasts.")]
 NoBrowser = Annotated[bool, Option("--no-browser", help="Do not open a browser.")]
 NoWait = Annotated[bool, Option("--no-wait", help="Start at once, without waiting for a reader.")]
 Speed = Annotated[float, Option(metavar="X", help="Times real time.")]

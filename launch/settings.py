@@ -15,6 +15,7 @@ from ..formats.plugins import describe, table_of, with_full_path
 from ..formats.toml import read_toml
 from ..nodes.network import LOOPBACK
 from ..nodes.spec import Outputs
+from ..reports.figure_files import ReportSettings
 from ..stream.core.errors import InputError, listing, nearest, require
 from ..stream.feedback_settings import FIELDS, FROM_TICKS, ArmSettings, FeedbackSettings
 from ..stream.pipeline import MEASURES, Analysis
@@ -25,7 +26,19 @@ from .plugins import PluginSettings, find_plugins, without_plugins
 
 FORMAT = 1
 PRESETS = Path(__file__).with_name("presets")
-KEYWORDS = ("units", "up_axis", "handedness", "system", "cap", "wavelet", "found_by", "kind", "maps", "swaps")
+KEYWORDS = (
+    "units",
+    "up_axis",
+    "handedness",
+    "system",
+    "cap",
+    "wavelet",
+    "found_by",
+    "kind",
+    "maps",
+    "swaps",
+    "figures",
+)
 FILE_KEYS = ("recording", "file")  # and every key that ends in _file
 
 
@@ -58,6 +71,7 @@ TABLES: dict[str, type] = {
     **SIGNAL_TABLES,
     **{kind.table: kind.Settings for kind in MEASURES},
     **{"feedback": FeedbackSettings, "arm": ArmSettings, "outputs": Outputs, "run": RunSettings},
+    "report": ReportSettings,
     "study": StudySettings,
     "plugins": PluginSettings,
 }

@@ -14,6 +14,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 from ..nodes.monitor.alarms import alarms
+from ..nodes.monitor.progress import protocol_progress
 
 if TYPE_CHECKING:
     from .live.supervisor import Supervisor
@@ -115,6 +116,8 @@ class StatusView:
         news += [
             f"Warning: {text}" for text in alarms({name: n.status for name, n in supervisor.nodes.items()})
         ]
+        if self._progress()["finished"]:
+            news.append("Protocol finished. The recording goes on until you stop the run with Ctrl-C.")
         if supervisor.stopping and supervisor.is_up:
             news.append("Stopping: saving the recording and working out the results.")
         for text in news:
@@ -124,6 +127,10 @@ class StatusView:
         for text in supervisor.events[self._events :]:
             self._events += 1
             say(text, "yellow")
+
+    def _progress(self) -> dict[str, Any]:
+        statuses = {name: node.status for name, node in self._supervisor.nodes.items()}
+        return protocol_progress(self._supervisor.spec, statuses)
 
     def _rows(self) -> list[tuple[str, str]]:
         nodes = self._supervisor.nodes
@@ -142,8 +149,8 @@ class StatusView:
             ("Steps", f"{number(values.get('step_share'), '.0%')} of the variance"),
         ]
         recorder = nodes["recorder"].status
-        if protocol := self._supervisor.spec.analysis.signal.protocol.label(sent["block"]):
-            rows.append(("Block", f"{sent['block']}: {protocol}"))
+        if (block := self._progress())["now"]:
+            rows.append(("Block", f"{block['now']}. {block['next']}"))
         if not self._supervisor.spec.arm.blind:
             rows += _measure_rows(values)
         state = "valid" if sent["valid"] else f"held ({sent['reason_text']})"
@@ -151,7 +158,7 @@ class StatusView:
         down = [name for name, node in nodes.items() if not node.ready]
         return [
             *rows,
-            ("Feedback", f"level {sent['level']:.2f}, {state}{behind}"),
+            ("Feedback", f"level {sent['level']:.2f}, {state}, {sent['reward']} rewards{behind}"),
             (
                 "Recording",
                 f"{recorder.get('bytes', 0) / 1e6:,.1f} MB {recorder.get('trouble', '')}",

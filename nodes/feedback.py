@@ -50,9 +50,10 @@ class FeedbackNode(Node):
             is_open = output.host == LOOPBACK and not spec.requires_key
             network = Network(output.host, "" if is_open else self.network.secret)
             self._socket, self.addresses["zmq"] = network.listen(
-                zmq.PUB, output.port, "port under [outputs.zmq]"
+                zmq.XPUB, output.port, "port under [outputs.zmq]"
             )
             self._socket.sndhwm = QUEUED_FOR_A_READER
+        self._has_zmq_reader = False
         self._stale_at = np.inf
         self._newest: dict[str, Any] = {}
         self._latencies: list[float] = []
@@ -71,8 +72,11 @@ class FeedbackNode(Node):
                 self._latencies.append(pylsl.local_clock() + self.spec.clock_shift - feedback.t[-1])
 
     def on_poll(self) -> None:
+        while self._socket and self._socket.poll(0):  # the first subscription, and the end of the last
+            self._has_zmq_reader = self._socket.recv()[:1] == b"\x01"
         if len(self._latencies) >= LATENCY_ROWS:
             delays, self._latencies = sorted(self._latencies), []
+            self._latency_s = None
             if delays[0] > -0.1:  # the stamps of a fast replay run ahead of the clock
                 self._latency_s = delays[len(delays) // 2]
                 values = {"latency_ms": 1000 * self._latency_s, "latency_max_ms": 1000 * delays[-1]}
@@ -86,7 +90,9 @@ class FeedbackNode(Node):
 
     def status(self) -> dict[str, Any]:
         shaper = self._shaper
+        readers = {"LSL": self._outlet and self._outlet.have_consumers(), "ZeroMQ": self._has_zmq_reader}
         return {
+            "readers": [name for name, is_read in readers.items() if is_read],
             "feedback": self._newest,
             "latency_s": self._latency_s,
             "values": shaper.shown(),

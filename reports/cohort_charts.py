@@ -1,6 +1,5 @@
 """The study report's figures. A chart is drawn only when the report is written."""
 
-import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,9 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
+
+from .figure_files import Columns, as_bytes, long_table
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 GREY = "#9aa5b1"
@@ -21,18 +23,17 @@ class Chart:
     xlabel: str
     ylabel: str
     draw: Callable[[Axes], Any]
+    data: Columns
 
-    def png(self) -> bytes:
+    def file(self, kind: str) -> bytes:
         with matplotlib.rc_context(STYLE):
-            figure, file = Figure(figsize=(4.2, 3), dpi=150, layout="constrained"), io.BytesIO()
-            axes = figure.add_subplot(xlabel=self.xlabel, ylabel=self.ylabel)
-            self.draw(axes)
-            figure.savefig(file, format="png")
-        return file.getvalue()
+            figure = Figure(figsize=(4.2, 3), layout="constrained")
+            self.draw(figure.add_subplot(xlabel=self.xlabel, ylabel=self.ylabel))
+            return as_bytes(figure, kind)
 
 
 def scatter(title: str, xlabel: str, ylabel: str, x: Any, y: Any) -> Chart:
-    return Chart(title, xlabel, ylabel, lambda axes: axes.plot(x, y, "o", color=COLOURS[0]))
+    return Chart(title, xlabel, ylabel, lambda axes: axes.plot(x, y, "o", color=COLOURS[0]), {"x": x, "y": y})
 
 
 def dots(title: str, ylabel: str, groups: Mapping[str, Any], chance: float = 0.0, xlabel: str = "") -> Chart:
@@ -52,7 +53,9 @@ def dots(title: str, ylabel: str, groups: Mapping[str, Any], chance: float = 0.0
         axes.set_xlim(-0.6, len(groups) - 0.4)
         axes.axhline(chance, color="black", linewidth=0.6)
 
-    return Chart(title, xlabel, ylabel, draw)
+    return Chart(
+        title, xlabel, ylabel, draw, long_table("group", ((g, {"value": v}) for g, v in groups.items()))
+    )
 
 
 def curves(
@@ -74,7 +77,12 @@ def curves(
         if len(lines) > 1 or len(marked):
             axes.legend(frameon=False)
 
-    return Chart(title, xlabel, ylabel, draw)
+    people = {
+        name: long_table("person", ((n, {"x": x, "value": row}) for n, row in enumerate(rows, 1)))
+        for name, rows in lines.items()
+        if len(rows)
+    }
+    return Chart(title, xlabel, ylabel, draw, long_table("line", people.items()))
 
 
 def lines_of_people(title: str, xlabel: str, ylabel: str, by_person: Sequence[np.ndarray]) -> Chart:
@@ -86,7 +94,8 @@ def lines_of_people(title: str, xlabel: str, ylabel: str, by_person: Sequence[np
             axes.plot(x, y - y.mean(), ".", color=GREY, markersize=2, zorder=1)
             axes.plot(ends, np.polyval(np.polyfit(x, y - y.mean(), 1), ends), color=COLOURS[0], linewidth=1)
 
-    return Chart(title, xlabel, ylabel, draw)
+    data = long_table("person", ((n, {"x": x, "y": y}) for n, (x, y) in enumerate(by_person, 1)))
+    return Chart(title, xlabel, ylabel, draw, data)
 
 
 def from_above(title: str, unit: str, places_mm: np.ndarray, values: np.ndarray, marked: Any = None) -> Chart:
@@ -109,10 +118,26 @@ def from_above(title: str, unit: str, places_mm: np.ndarray, values: np.ndarray,
             edgecolors=rings.tolist(),
             linewidths=0.5 if is_grid else 1.2,
         )
+        _head_outline(axes, places_mm[np.isfinite(places_mm[:, 0])])
         axes.set_aspect("equal", "datalim")
         axes.figure.colorbar(points, ax=axes, label=unit)
 
-    return Chart(title, "left to right (mm)", "back to front (mm)", draw)
+    data = dict(zip(("x_mm", "y_mm", "z_mm"), places_mm.T, strict=False)) | {"value": values}
+    return Chart(title, "left to right (mm)", "back to front (mm)", draw, data)
+
+
+def _head_outline(axes: Axes, places_mm: np.ndarray) -> None:
+    """An adult's head in MNE's head coordinates, enlarged where the places need it."""
+    centre_y, half_width, half_length = 15.0, 85.0, 103.0
+    reach = np.hypot(places_mm[:, 0] / half_width, (places_mm[:, 1] - centre_y) / half_length).max(
+        initial=1.0
+    )
+    half_width, half_length = reach * half_width, reach * half_length
+    style: Any = {"color": GREY, "linewidth": 1, "zorder": 0}
+    axes.add_patch(Ellipse((0, centre_y), 2 * half_width, 2 * half_length, fill=False, gid="head", **style))
+    axes.plot([-10, 0, 10], centre_y + half_length + np.array([-1, 12, -1]), **style)
+    for side in (-1, 1):
+        axes.add_patch(Ellipse((side * (half_width + 3), 0), 8, 30, fill=False, **style))
 
 
 def time_frequency(
@@ -125,4 +150,7 @@ def time_frequency(
         axes.set_yticks(rows[::2], [f"{each:.2g}" for each in hz[::2]])
         axes.figure.colorbar(mesh, ax=axes, label=unit)
 
-    return Chart(title, "time from the onset (s)", "Hz", draw)
+    data = long_table(
+        "hz", ((each, {"time_s": t, "value": row}) for each, row in zip(hz, values, strict=True))
+    )
+    return Chart(title, "time from the onset (s)", "Hz", draw, data)

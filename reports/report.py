@@ -10,6 +10,7 @@ from ..stream.core.figures import Figure, Plot
 from ..stream.pipeline import Analysis
 from . import drawing
 from .feedback import reasons_text
+from .figure_files import FOLDER
 from .methods_text import methods
 from .page import asset, closing_sections, html_list, html_table, opening, shown
 from .summary import Outcome, Series
@@ -84,6 +85,8 @@ def _page(name: str, outcome: Outcome, analysis: Analysis, settings: dict[str, A
     titles, parts = map(list, zip(*_titled_parts(outcome).items(), strict=True))
     yield opening(f"thetamap report: {name}")
     yield headline_html(outcome)
+    if (kind := settings["report"]["figures"]) != "none":
+        yield f"<p>The folder {FOLDER} holds each figure as {kind.upper()}, beside a table of its data.</p>"
     yield from _feedback(titles, parts)
     yield from () if outcome.is_blind else _steps(titles, parts)
     yield from () if outcome.is_blind else _plugins(titles, parts, analysis)

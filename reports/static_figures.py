@@ -1,17 +1,18 @@
 """Draws a measure's figures and plots with matplotlib, for notebooks and papers."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import matplotlib
+import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..stream.core.figures import Figure, Plot
 from .cohort_charts import COLOURS, GREY, STYLE
 
-PANEL_INCHES = (4.2, 3.5)
+PANEL_INCHES, COLUMN_INCHES = (4.2, 3.5), (3.5, 3.0)
 Series = Mapping[str, tuple[np.ndarray, np.ndarray]]
 
 
@@ -23,17 +24,39 @@ def draw(page: Any, panels: Sequence[Figure | Plot], series: Series) -> Any:
     page.set_layout_engine("constrained")
     with matplotlib.rc_context(STYLE):
         for number, panel in enumerate(panels, 1):
-            is_polar = isinstance(panel, Figure) and panel.kind == "polar"
-            axes = page.add_subplot(rows, columns, number, projection="polar" if is_polar else None)
-            axes.set_title("\n".join(filter(None, (panel.title, panel.note))), fontsize=9)
-            if not has_data(panel, series):
-                axes.text(0.5, 0.5, "Too little data", ha="center", transform=axes.transAxes)
-                axes.set_axis_off()
-            elif isinstance(panel, Plot):
-                _over_time(axes, panel, series)
-            else:
-                _KINDS[panel.kind](axes, panel.data)
+            _draw_panel(page, (rows, columns, number), panel, series)
     return page
+
+
+def draw_alone(panel: Figure | Plot, series: Series) -> Any:
+    """One column of a journal wide. The margins are fixed, as fitting them takes longer than the drawing."""
+    page = matplotlib.figure.Figure(COLUMN_INCHES)
+    is_slanted = isinstance(panel, Figure) and _has_long_labels(panel.data)
+    is_polar = isinstance(panel, Figure) and panel.kind == "polar"
+    page.subplots_adjust(
+        left=0.17, right=0.9, bottom=0.3 if is_slanted else 0.14, top=0.76 if is_polar else 0.83
+    )
+    with matplotlib.rc_context(STYLE | {"font.size": 7}):
+        _draw_panel(page, (1, 1, 1), panel, series)
+    return page
+
+
+def _draw_panel(page: Any, place: tuple[int, int, int], panel: Figure | Plot, series: Series) -> None:
+    is_polar = isinstance(panel, Figure) and panel.kind == "polar"
+    axes = page.add_subplot(*place, projection="polar" if is_polar else None)
+    title = "\n".join([panel.title, *textwrap.wrap(panel.note, 56)])
+    axes.set_title(title, fontsize="medium", y=1.1 if is_polar else 1.0)
+    if not has_data(panel, series):
+        axes.text(0.5, 0.5, "Too little data", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+    elif isinstance(panel, Plot):
+        _over_time(axes, panel, series)
+    else:
+        _KINDS[panel.kind](axes, panel.data)
+
+
+def _has_long_labels(data: dict[str, Any]) -> bool:
+    return sum(len(str(label)) for label in data.get("labels", ())) > 30
 
 
 def has_data(panel: Figure | Plot, series: Series) -> bool:
@@ -47,11 +70,25 @@ def _colour_scale(values: np.ndarray) -> dict[str, Any]:
     return {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
 
 
+def _outer_edges(centres: np.ndarray) -> tuple[float, float]:
+    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
+    return centres[0] - half, centres[-1] + half
+
+
 def _heatmap(axes: Axes, data: dict[str, Any]) -> None:
     values = np.asarray(data["values"], float)
-    mesh = axes.pcolormesh(data["x"], data["y"], values.T, rasterized=True, **_colour_scale(values))
+    edges = [edge for axis in "xy" for edge in _outer_edges(np.asarray(data[axis], float))]
+    # As an image, the map keeps one pixel for each bin in a vector file.
+    mesh = axes.imshow(
+        values.T,
+        origin="lower",
+        extent=(*edges,),
+        aspect="auto",
+        interpolation="none",
+        **_colour_scale(values),  # type: ignore[arg-type]
+    )
     if (path := data.get("path")) is not None:
-        axes.plot(*np.asarray(path, float), color="black", linewidth=0.3, alpha=0.4)
+        axes.plot(*np.asarray(path, float), ".", color="black", markersize=0.3, alpha=0.5, rasterized=True)
     axes.set(xlabel=data.get("xlabel", ""), ylabel=data.get("ylabel", ""))
     if all(data.get(label, "").endswith("(m)") for label in ("xlabel", "ylabel")):
         axes.set_aspect("equal")
@@ -83,7 +120,7 @@ def _bars(axes: Axes, data: dict[str, Any]) -> None:
     if data.get("limit") is not None:
         axes.axhline(data["limit"], color=COLOURS[1], linestyle="--", linewidth=1)
     axes.set_ylabel(data.get("unit", ""))
-    axes.tick_params("x", labelrotation=45 * (sum(map(len, labels)) > 40))
+    axes.tick_params("x", labelrotation=45 * _has_long_labels(data))
 
 
 def _traces(axes: Axes, data: dict[str, Any]) -> None:

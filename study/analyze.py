@@ -12,11 +12,28 @@ from ..stream.core.chunks import Opened, Samples
 from ..stream.core.errors import require
 from ..stream.core.frames import Frames
 from ..stream.core.measure import BlockedMeasure, Measure
+from ..stream.core.probe import Probe
 from ..stream.feedback_settings import FeedbackSettings
 from ..stream.pipeline import Analysis
 from ..stream.plugins import PluginMeasure
+from ..stream.signals.features import Features
 from .guard import GuardedMeasure
 from .history import ReadoutHistory
+
+
+def all_frames(
+    recording: Recording, analysis: Analysis, probes: list[Probe]
+) -> tuple[Frames | None, Features]:
+    """The whole recording through the signal chain, and that chain at its end."""
+    signal, parts = analysis.signal, []
+    features = Features(signal, probes)
+    for event in itertools.chain(
+        recording_events(recording, signal.eeg.stream, signal.motion.stream), [None]
+    ):
+        features.push(event, ticks=False) if event else features.finish()
+        if frames := features.take_frames():
+            parts.append(frames)
+    return Frames.join(parts) if parts else None, features
 
 
 def analyze(

@@ -2,13 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..formats.inputs import choose_tracks
 from ..formats.recording import Recording, Track
+from ..formats.xdf.session import Session
+from ..stream.core.chunks import Channel, StreamInfo
+from ..stream.feedback import Table
 from ..stream.pipeline import Analysis
 from ..stream.signals.motion.floor import Floor
 from ..stream.signals.motion.trackers import MotionSettings, Tracker, find_bodies
+from .analyze import all_frames
 
 TYPES = {"eeg": "EEG", "motion": "Mocap", "markers": "Markers"}
+BLOCKS = StreamInfo("thetamap-blocks", "Markers", 0.0, (Channel("Marker"),), "string")
 
 
 def for_export(recording: Recording, analysis: Analysis) -> Recording:
@@ -17,7 +24,25 @@ def for_export(recording: Recording, analysis: Analysis) -> Recording:
         if role == "motion":
             track = _with_axes(track, signal.motion, exported.notices)
         exported.tracks.append(replace(track, info=replace(track.info, type=TYPES[role])))
+    if signal.protocol.blocks:
+        exported.tracks.append(_blocks(recording, analysis))
     return exported
+
+
+def sent_feedback(recording: Recording) -> Table | None:
+    return recording.outputs().get("feedback") if isinstance(recording, Session) else None
+
+
+def _blocks(recording: Recording, analysis: Analysis) -> Track:
+    """As the analysis finds them, so that a marker that came late counts the same."""
+    features = all_frames(recording, analysis, [])[1]
+    blocks = features.summary().get("blocks", [])
+    starts = [features.origin + block["start_s"] for block in blocks]
+    texts = [f"block {block['number']} ({block['kind']}): {block['name']}" for block in blocks]
+    track = Track.from_arrays(BLOCKS, np.array(starts), np.array(texts, object).reshape(-1, 1))
+    return replace(
+        track, durations={start: block["seconds"] for start, block in zip(starts, blocks, strict=True)}
+    )
 
 
 def _with_axes(track: Track, settings: MotionSettings, notices: list[str]) -> Track:

@@ -1,16 +1,19 @@
 """What streams offer, and what of it a run or an analysis would use."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..formats.inputs import recording_events
-from ..formats.recording import Recording, Track
+from ..formats.recording import Piece, Recording, Track
+from ..reports.cap_text import cap_lines
 from ..stream.core.chunks import Event, Role, Samples
 from ..stream.core.errors import InputError, listing
 from ..stream.measures.stacc.measure import Walking
 from ..stream.pipeline import Analysis
+from ..stream.signals.cap.check import CapCheck, check_cap
 from ..stream.signals.eeg.artefacts import Fault
 from ..stream.signals.eeg.montage import Montage
 from ..stream.signals.eeg.sample_times import measure_rate
@@ -19,6 +22,7 @@ from ..stream.signals.motion.floor import UNIT_NAMES
 from ..stream.signals.selection import choose, is_markers
 
 TRIAL_S = 120.0  # of a long recording, this much is tried through the signal chain
+CAP_S = 60.0
 
 
 @dataclass
@@ -27,11 +31,13 @@ class Findings:
     used: list[str] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    cap: CapCheck = field(default_factory=CapCheck)
 
     def lines(self) -> Iterator[str]:
         for first, *details in self.streams or [["No streams."]]:
             yield first
             yield from (f"    {detail}" for detail in details)
+        yield from cap_lines(self.cap)
         for title, texts in (
             ("Would use", self.used),
             ("Missing or wrong", self.missing),
@@ -83,7 +89,23 @@ def _describe(track: Track) -> list[str]:
     return [*lines, f"gaps: {len(gaps)}, the longest {gaps.max():.2f} s" if len(gaps) else "gaps: none"]
 
 
+def check_cap_of(track: Track, analysis: Analysis) -> CapCheck:
+    """Over the track's first minute."""
+    pieces = list(itertools.takewhile(lambda piece: piece[0][0] < track.start + CAP_S, _filled(track)))
+    if not pieces or track.info.format == "string":
+        return CapCheck()
+    t, values = map(np.concatenate, zip(*pieces, strict=True))
+    rate = track.info.rate or measure_rate(t[:4000]) or 0.0
+    return check_cap(track.info, analysis.signal.eeg, values[: round(CAP_S * rate) + 1], rate)
+
+
+def _filled(track: Track) -> Iterator[Piece]:
+    return (piece for piece in track.usable_pieces() if len(piece[0]))
+
+
 def _try_eeg(track: Track, analysis: Analysis, findings: Findings) -> None:
+    findings.cap = check_cap_of(track, analysis)
+    findings.missing += findings.cap.problems()
     montage = Montage(track.info, analysis.signal.eeg, [probe.channel for probe in analysis.probes()])
     others = "".join(f", {name} {montage.labels.get(name, 'none')}" for name in ("eog", "neighbour"))
     findings.used.append(
@@ -129,8 +151,9 @@ def _try_together(recording: Recording, analysis: Analysis, findings: Findings) 
             for f in Fault
             if 0 < f < Fault.MISSING and faults[f]
         ]
+        # Brief artefacts are judged against the channel's own level, so few of them do not make it a good one.
         findings.used.append(
-            f"Signal, over {seconds:.0f} s: {listing([f'clean {faults[0] / present:.0%}', *bad])}"
+            f"Rejected in the main channel, over {seconds:.0f} s: {listing(bad or ['nothing'])}"
         )
     findings.missing += features.warnings()
     findings.notices += features.eeg.notices if features.eeg else []

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..formats.tables.spreadsheet import as_text
+from ..reports import figure_files
 from ..reports.report import report_page
 from ..reports.summary import FORMAT, Outcome
 from ..reports.tables import TABLES
@@ -20,7 +21,13 @@ from ..stream.core.errors import InputError, listing, require
 from ..stream.feedback import Table
 from ..stream.pipeline import Analysis
 
-RESULT_FILES = ("summary.json", "report.html", "feedback.csv", *(f"{name}.csv" for name in TABLES))
+RESULT_FILES = (
+    "summary.json",
+    "report.html",
+    "feedback.csv",
+    figure_files.FOLDER,
+    *(f"{name}.csv" for name in TABLES),
+)
 ROWS_AT_ONCE = 10_000
 
 
@@ -84,10 +91,23 @@ def write_outcome(folder: Path, outcome: Outcome, analysis: Analysis, settings: 
         page = report_page(folder.absolute().name, outcome, analysis, settings)
         with (folder / "report.html").open("x", encoding="utf-8", errors="replace") as text:
             text.write(page)
+        if (kind := settings["report"]["figures"]) != "none":
+            write_figures(folder, kind, figure_files.figure_files(outcome, analysis, kind))
     except FileExistsError as error:
         raise InputError(f"{error.filename} is in the way of the results, and was left as it is.") from None
     except OSError as error:
         raise InputError(f"The results cannot be written to {folder}: {error.strerror}.") from None
+
+
+def write_figures(
+    folder: Path, kind: str, figures: Iterable[tuple[str, bytes, figure_files.Columns]], replace: bool = False
+) -> None:
+    """Each as a file of this kind, beside a table of its data."""
+    (folder := folder / figure_files.FOLDER).mkdir(exist_ok=replace)
+    for stem, picture, columns in figures:
+        (folder / f"{stem}.{kind}").write_bytes(picture)
+        cells = (np.asarray(column, object).tolist() for column in columns.values())
+        write_csv(folder / f"{stem}.csv", list(columns), zip(*cells, strict=True), replace)
 
 
 def write_json(path: Path, content: dict[str, Any], private: bool = False) -> None:
@@ -110,7 +130,7 @@ def write_csv(path: Path, header: list[str], rows: Iterable[Iterable[Any]], repl
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         return as_text(value)
-    if isinstance(value, float):
+    if isinstance(value, float | np.floating):
         return f"{value:.7g}" if math.isfinite(value) else ""
     return value
 

@@ -14,10 +14,12 @@ from pathlib import Path
 from mne_bids import make_dataset_description
 
 from ...stream.core.errors import InputError, listing, require
+from ...stream.feedback import Table
 from ..eeg.grid import EegGrid
 from ..recording import Recording, Track
 from ..tables.table import lines, split
 from .export_eeg import write_eeg
+from .export_feedback import write_feedback
 from .export_motion import write_motion
 from .files import entities, write_text, write_tsv
 
@@ -30,6 +32,7 @@ _README = """EEG and motion capture, exported by thetamap.
 The dates in the scans tables are made up; the differences between them line the files up.
 The LATENCY channel of a motion file holds each frame's time.
 Lost EEG samples are stored as NaN and listed as BAD_ACQ_SKIP events.
+A run's blocks and commands are events too, and the feedback that it sent is in the stim files.
 """
 
 
@@ -40,7 +43,13 @@ class Exported:
 
 
 def write_bids(
-    recording: Recording, folder: str | Path, *, subject: str, session: str | None = None, task: str = "walk"
+    recording: Recording,
+    folder: str | Path,
+    *,
+    subject: str,
+    session: str | None = None,
+    task: str = "walk",
+    feedback: Table | None = None,
 ) -> Exported:
     """Never overwrites a recording, and leaves no part of one behind if it fails."""
     root = Path(folder)
@@ -57,6 +66,8 @@ def write_bids(
             (home / "eeg").mkdir(parents=True)
             (home / "motion").mkdir()
             header = write_eeg(home / "eeg", stem, task, eeg, grid, markers, notices)
+            if feedback:
+                write_feedback(home / "eeg", stem, feedback, grid)
             starts = {f"eeg/{header.name}": 0.0}
             for track, system in zip(motion, _systems(motion), strict=True):
                 name = f"{stem}_tracksys-{system}"

@@ -123,9 +123,8 @@ def _events(grid: EegGrid, markers: Sequence[Track], bad_until: dict[float, floa
                 t[known].tolist(), grid.seconds(t[known]).tolist(), values[known], strict=True
             ):
                 text = as_text(" ".join(map(str, row))).strip() or "n/a"
-                events.append(
-                    (onset, (bad_until.get(time, time) - time) * is_bad_annotation(text), text, stream)
-                )
+                seconds = (bad_until.get(time, time) - time) * is_bad_annotation(text)
+                events.append((onset, track.durations.get(time, seconds), text, stream))
     return sorted(events, key=lambda event: event[0])
 
 

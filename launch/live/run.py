@@ -6,7 +6,7 @@ import secrets
 import threading
 import time
 import webbrowser
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,8 +37,12 @@ def run(
     resume: bool = False,
     browser: bool = False,
     on_poll: Callable[[Supervisor], None] = lambda _: None,
+    notes: Sequence[str] = (),
 ) -> dict[str, Any] | None:
-    """Runs until Ctrl-C or a stop command. Returns the summary, or None if no data ever came."""
+    """Runs until Ctrl-C or a stop command. Returns the summary, or None if no data ever came.
+
+    `notes` are shown to the operator, and stored in the recording.
+    """
     launch, donor = prepare_arm(launch)
     for text in [] if resume else check_protocol(launch):
         say(f"Warning: {text}", "yellow")
@@ -64,7 +68,7 @@ def run(
     if not resume:
         prepare_folder(out, launch.analysis)
     with lock_folder(out), checkpoint_folder(out, spec.nodes, resume), _stop_signals() as signals:
-        spec, notes = prepare_resume(spec) if resume else (spec, [])
+        spec, notes = prepare_resume(spec) if resume else (spec, notes)
         supervisor = Supervisor(spec, network, launch.run.port, launch.run.hosts)
         try:
             for note in notes:

@@ -16,7 +16,7 @@ from ...reports import drawing
 from ...stream.core.errors import InputError
 from ...stream.core.measure import Readout
 from ...stream.core.protocol import parse_command
-from ...stream.feedback import Feedback
+from ...stream.feedback import FIELDS, Feedback
 from ..bus import Message
 from ..network import LOOPBACK
 from ..node import SupervisorLink
@@ -24,6 +24,8 @@ from ..outputs.serving import ServingNode, start_site
 from ..spec import RunSpec
 from ..system import lower_priority
 from .alarms import alarms
+from .cap_view import CapView
+from .progress import protocol_progress
 
 SERIES_S = 0.5  # between two points of a plot
 FILES = {
@@ -47,7 +49,7 @@ class Monitor(ServingNode):
         super().__init__(link, spec, restarted)
         lower_priority(10)
         self.inputs = dict.fromkeys(
-            ["feedback", *spec.readout_topics, *(f"figures/{n}" for n in spec.measure_nodes)], 0
+            ["raw", "feedback", *spec.readout_topics, *(f"figures/{n}" for n in spec.measure_nodes)], 0
         )
         # What a blinded run must not show never leaves this process.
         self._plots = [
@@ -60,6 +62,14 @@ class Monitor(ServingNode):
         self._version = 0
         self._status = "null"
         self._reason, self._reason_since = None, 0.0
+        self._cap = CapView(spec.analysis.signal.eeg)
+        self._cap_status: dict[str, Any] = {"checked": 0, "faulty": []}
+        blocks = spec.analysis.signal.protocol.blocks
+        self._feedback_blocks = (
+            [n for n, block in enumerate(blocks, 1) if block.kind == "feedback"] if blocks else [0]
+        )
+        self._valid_rows = self._due_rows = 0
+        self._counted_until = -math.inf
         if restarted or spec.resume_events:
             self._load_history()
         self.start_serving()
@@ -67,7 +77,9 @@ class Monitor(ServingNode):
     async def serve(self) -> None:
         app = web.Application(middlewares=[self._guard], client_max_size=16384)
         app.add_routes([web.get("/state", self._state), web.post("/command", self._command)])
-        app.add_routes([web.get("/", self._file), web.get("/{name}", self._file)])
+        app.add_routes(
+            [web.get("/cap", self._cap_details), web.get("/", self._file), web.get("/{name}", self._file)]
+        )
         self._port = await start_site(app, LOOPBACK, self.spec.outputs.monitor.port, "monitor")
         self.addresses["monitor"] = f"http://{LOOPBACK}:{self._port}/?token={self.spec.page_token}"
         self.started.set()
@@ -76,11 +88,14 @@ class Monitor(ServingNode):
     def on_messages(self, topic: str, messages: list[Message]) -> None:
         drawn: dict[str, Any] = {}
         for body in (message.body for message in messages):
-            if isinstance(body, Readout):
+            if topic == "raw":
+                self._cap.push(body)
+            elif isinstance(body, Readout):
                 self._add_point(body.measure, body.t, body.values)
             elif isinstance(body, Feedback):
                 level, valid = body.sent[-1, :2].tolist()
                 self._add_point("feedback", body.t[-1], {"level": level if valid else math.nan})
+                self._count_valid(body.t, body.sent[:, 1], body.sent[:, FIELDS.index("block")])
             elif isinstance(body, dict):
                 drawn |= body
         for measure, figures in drawn.items():
@@ -104,6 +119,9 @@ class Monitor(ServingNode):
         health["addresses"].pop("monitor", None)  # it holds the token
         health["blocks"] = [protocol.label(number + 1) for number in range(len(protocol.blocks))]
         health["clock_shift"] = self.spec.clock_shift
+        health["progress"] = protocol_progress(self.spec, health["nodes"])
+        health["valid_share"] = self._valid_rows / self._due_rows if self._due_rows else None
+        health["cap"] = self._cap_status
         self._status = drawing.to_json(
             health | {"blind": self.spec.arm.blind, "out": Path(self.spec.out).name}
         )
@@ -116,14 +134,24 @@ class Monitor(ServingNode):
             self._newest[source] = t
             self._points.append(drawing.to_json([t, {name: round(values[name], 4) for name in shown}]))
 
+    def _count_valid(self, t: np.ndarray, valid: np.ndarray, block: np.ndarray) -> None:
+        for stamp, is_valid, number in zip(t.tolist(), valid.tolist(), block.tolist(), strict=True):
+            if stamp > self._counted_until and number in self._feedback_blocks:
+                self._counted_until = stamp
+                self._due_rows += 1
+                self._valid_rows += is_valid > 0
+
     def _load_history(self) -> None:
         """The run so far, from the recording."""
         try:
-            outputs = open_session(self.session_path).outputs()
+            session = open_session(self.session_path)
         except InputError:
             return
-        for source, (t, columns) in outputs.items():
+        for opened in session.opened:
+            self._cap.push(opened)
+        for source, (t, columns) in session.outputs().items():
             if source == "feedback":
+                self._count_valid(t, columns["valid"], columns["block"])
                 columns = {"level": np.where(columns["valid"] > 0, columns["level"], np.nan)}
             for n in np.unique(t // SERIES_S, return_index=True)[1] if source != "computed" else ():
                 self._add_point(source, t[n], {name: float(column[n]) for name, column in columns.items()})
@@ -151,6 +179,8 @@ class Monitor(ServingNode):
         """`since` is the cursor of the last answer. One from before a restart of this node gets everything."""
         if self.spec.requires_key:
             self._check_token(request)
+        channels = self._cap.check().channels  # only while a page is open
+        self._cap_status = {"checked": len(channels), "faulty": [one.label for one in channels if one.fault]}
         process, points, version, *_ = *request.query.get("since", "").split("-"), "", ""
         known = process == str(os.getpid()) and points.isdecimal() and version.isdecimal()
         first, seen = (int(points[:12]), int(version[:12])) if known else (0, 0)
@@ -162,6 +192,10 @@ class Monitor(ServingNode):
         return web.Response(
             text=f'{{{",".join(parts)},"status":{self._status}}}', content_type="application/json"
         )
+
+    async def _cap_details(self, request: web.Request) -> web.Response:
+        self._check_token(request)  # it gives the raw EEG
+        return web.json_response(self._cap.details())
 
     def _check_token(self, request: web.Request) -> None:
         token = request.headers.get("X-Token", "").encode(errors="replace")

@@ -10,6 +10,7 @@ from typing import Any
 
 from amqtt.broker import Broker
 from amqtt.plugins.base import BaseAuthPlugin
+from paho.mqtt.client import topic_matches_sub
 
 from ...stream.core.errors import InputError
 from ..network import cannot_listen
@@ -42,6 +43,15 @@ def client_tls(settings: MqttOutput) -> ssl.SSLContext | None:
         context.check_hostname = False
         context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     return context
+
+
+def count_readers(broker: Broker, topic: str) -> int:
+    return sum(
+        session.transitions.is_connected()
+        for wanted, subscribers in list(broker.subscriptions.items())
+        if topic_matches_sub(wanted, topic)
+        for session, _ in subscribers
+    )
 
 
 async def start_broker(settings: MqttOutput, username: str, password: str) -> tuple[Broker, int]:

@@ -1,6 +1,7 @@
 """Puts feedback into each reader's outbox, and times the engines' acknowledgements."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import pylsl
@@ -26,6 +27,7 @@ class Dispatcher(ServingNode):
         self.restarted = restarted
         self.outboxes: set[Outbox] = set()
         self.facts: dict[str, Any] = {}  # for the status
+        self.reader_counts: dict[str, Callable[[], int]] = {}  # for each output that can tell
         self._readouts = self.publish("readouts/relay")
         self._stamps: dict[int, float] = {}
         self._skipped = 0
@@ -54,7 +56,8 @@ class Dispatcher(ServingNode):
         self.loop.call_soon_threadsafe(self._post, rows[-REMEMBERED_ROWS:])
 
     def status(self) -> dict[str, Any]:
-        return {"skipped": self._skipped, **self.facts}
+        readers = [name for name, count in self.reader_counts.items() if count()]
+        return {"skipped": self._skipped, "readers": readers, **self.facts}
 
     def _post(self, rows: list[dict[str, Any]]) -> None:
         for row in rows:

@@ -11,7 +11,7 @@ import aiomqtt
 
 from ...stream.core.errors import InputError
 from ..network import LOOPBACK
-from .broker import client_tls, start_broker
+from .broker import client_tls, count_readers, start_broker
 from .dispatch import Dispatcher
 from .outbox import Outbox
 from .serving import read_password
@@ -30,6 +30,7 @@ async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
         if relay.key and not username:
             username, password = KEY_USERNAME, relay.key
         embedded, port = await start_broker(settings, username, password)
+        relay.reader_counts["MQTT"] = partial(count_readers, embedded, f"{settings.topic}/feedback")
     relay.addresses["mqtt"] = f"{'mqtts' if settings.tls else 'mqtt'}://{host}:{port}"
     options: dict[str, Any] = {
         "username": username or None,

@@ -46,6 +46,8 @@ class ReaderProgress:
 async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
     settings = relay.spec.outputs.websocket
     password = read_password(settings.password_file) or relay.key
+    senders: set[asyncio.Task[None]] = set()
+    relay.reader_counts["WebSocket"] = senders.__len__
 
     async def connect(request: web.Request) -> web.WebSocketResponse:
         if not hmac.compare_digest(
@@ -68,6 +70,7 @@ async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
             )
         progress = ReaderProgress()
         sending = asyncio.create_task(send(client, progress))
+        senders.add(sending)
         try:
             async for message in client:
                 if message.type == WSMsgType.PING:
@@ -78,6 +81,7 @@ async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
                     relay.acknowledge(_seq(message.data))
         finally:
             sending.cancel()
+            senders.discard(sending)
         return client
 
     async def send(client: web.WebSocketResponse, progress: ReaderProgress) -> None:

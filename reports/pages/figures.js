@@ -74,6 +74,13 @@ class Pen {
     c.stroke();
   }
 
+  dot(x, y, size, colour) {
+    this.c.fillStyle = colour;
+    this.c.beginPath();
+    this.c.arc(x, y, size / 2, 0, 2 * Math.PI);
+    this.c.fill();
+  }
+
   box(x, y, width, height, colour) {
     this.c.fillStyle = colour;
     this.c.fillRect(x, y, width, height);
@@ -148,7 +155,7 @@ const DRAW = {
     const padded = (axis) => extent(axis).map((edge, n) => edge + (n ? 0.2 : -0.2)), limit = colourLimit(values);
     pen.axes(padded(x), padded(y), { xlabel: "x (m)", ylabel: "y (m)", equal: true, right: 46 });
     x.forEach((_, n) => pen.box(pen.x(x[n]) - 1.2, pen.y(y[n]) - 1.2, 2.4, 2.4, isNumber(values[n]) ? diverging(values[n] / limit) : "#9aa5b1"));
-    pen.line([[pen.x(x.at(-1)), pen.y(y.at(-1))]], INK, 8);
+    pen.dot(pen.x(x.at(-1)), pen.y(y.at(-1)), 8, INK);
     pen.colourBar(limit, unit);
   },
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ...reports.cohort_charts import Chart
+from ...reports.figure_files import FOLDER, file_stem
 from ...reports.page import closing_sections, html_list, html_table, opening, shown
 from ...reports.tables import flattened
 from ...sim.head import quietly
 from ...stream.core.errors import InputError, require
-from ..output import write_csv, write_json
+from ..output import write_csv, write_figures, write_json
 from .group import FORMAT, SECTIONS, Study
 from .papers.snider import own_over_swapped
 
@@ -40,7 +41,7 @@ def prepare_study_folder(folder: Path, cohort: Path) -> Path:
     require(folder.is_dir() or not folder.exists(), f"{folder} is a file. Name a folder with --out.")
     taken = [
         name
-        for name in ("session.xdf", "summary.json", "report.html", "maps.npz")
+        for name in ("session.xdf", "summary.json", "report.html", "maps.npz", FOLDER)
         if (folder / name).exists()
     ]
     taken += [f"{name}.csv" for name in TABLES if (folder / f"{name}.csv").exists()]
@@ -73,8 +74,19 @@ def write_study(folder: Path, study: Study, settings: dict[str, Any]) -> None:
             f"{key}_{n}": a for key, finding in study.findings.items() for n, a in finding.arrays.items()
         }
         np.savez_compressed(folder / "maps.npz", format=FORMAT, **arrays)
+        charts, kind = (
+            [c for finding in study.findings.values() for c in finding.charts],
+            settings["report"]["figures"],
+        )
         with quietly():
-            page = "\n".join(_page(folder.absolute().name, study, settings))
+            pictures, stems = {id(chart): chart.file("svg") for chart in charts}, set[str]()
+            page = "\n".join(_page(folder.absolute().name, study, settings, pictures))
+            files = (
+                (file_stem(c.title, stems), pictures[id(c)] if kind == "svg" else c.file(kind), c.data)
+                for c in charts
+            )
+            if kind != "none":
+                write_figures(folder, kind, files, replace=True)
         (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
         write_json(folder / "summary.json", study.summary)
     except OSError as error:
@@ -119,7 +131,7 @@ def _left_out(study: Study) -> list[list[Any]]:
 TABLES = {"recordings": _recordings, "results": _results, "swaps": _swaps, "left_out": _left_out}
 
 
-def _page(name: str, study: Study, settings: dict[str, Any]) -> Iterator[str]:
+def _page(name: str, study: Study, settings: dict[str, Any], pictures: dict[int, bytes]) -> Iterator[str]:
     summary, cohort = study.summary, study.cohort
     yield opening(f"thetamap study: {name}")
     yield f"<p>{summary['recordings']} recordings of {summary['participants']} people. {CAUTION}</p>"
@@ -133,7 +145,7 @@ def _page(name: str, study: Study, settings: dict[str, Any]) -> Iterator[str]:
         yield '<div class="findings">'
         for title, finding in ran:
             yield f'<section style="--charts: {len(finding.charts)}"><h3>{escape(title)}</h3>{html_list(finding.lines)}'
-            yield f'<div class="charts">{"".join(map(_card, finding.charts))}</div></section>'
+            yield f'<div class="charts">{"".join(_card(c, pictures[id(c)]) for c in finding.charts)}</div></section>'
         yield "</div>"
     header, *rows = _recordings(study)
     forms = ["", "", "", "", "", "g", *(form for _, form in COLUMNS.values()), ".3f"]
@@ -150,6 +162,6 @@ def _page(name: str, study: Study, settings: dict[str, Any]) -> Iterator[str]:
     yield closing_sections(LIBRARIES, settings) + "</body></html>"
 
 
-def _card(chart: Chart) -> str:
-    title, picture = escape(chart.title), base64.b64encode(chart.png()).decode()
-    return f'<figure class="card"><h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{picture}"></figure>'
+def _card(chart: Chart, svg: bytes) -> str:
+    title, picture = escape(chart.title), "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    return f'<figure class="card"><h3>{title}</h3><img alt="{title}" src="{picture}"></figure>'

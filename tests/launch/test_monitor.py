@@ -5,8 +5,13 @@ import json
 import urllib.error
 import urllib.request
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
+import pandas
 import pytest
+
+from thetamap.formats.xdf.session import open_session
 
 from support import system
 from support.browser import card, ink
@@ -17,6 +22,7 @@ from support.scenarios import EVERY_MEASURE
 BLOCKS = (
     '[[protocol.blocks]]\nkind = "feedback"\nname = "<i>first</i>"\n[[protocol.blocks]]\nkind = "feedback"\n'
 )
+BLOCKS += "seconds = 300\n"
 pytestmark = pytest.mark.monitor
 HOSTILE = "<script>window.hacked=1</script>"
 
@@ -68,8 +74,17 @@ def test_the_monitor_follows_a_run_and_controls_it(lab, open_page):
     wait_for(lambda: ink(scene.locator("canvas"))["light"] > 1.5 * dim["light"], "the scene to light up")
     scene.close()
 
+    page.locator("#glance").get_by_text("All is well").wait_for()
+    assert "Next: feedback" in page.inner_text("#glance") and "% valid" in page.inner_text("#glance")
+    page.get_by_text("Cap check and all channels").click()
+    page.locator("#cap-table").get_by_text("Pz").wait_for()
+    assert ink(page.locator("#head"))["colours"] > 10 < ink(page.locator("#channels"))["colours"]
+    assert status_of(url.split("?")[0] + "cap") == 403
+    page.get_by_text("Cap check and all channels").click()
+
     sources.outlets[0] = None
     page.locator(".alarm").get_by_text(f"The EEG stream '{HOSTILE}' has stopped").wait_for()
+    assert page.inner_text("#health") == "Needs attention"
     sources.open(0)
     page.locator(".alarm").get_by_text("has stopped").wait_for(state="detached")
     assert (
@@ -94,6 +109,10 @@ def test_the_monitor_follows_a_run_and_controls_it(lab, open_page):
     page.get_by_text("Resume feedback").click()
     page.get_by_text("Next block").click()
     page.get_by_text("block 2 of 2").wait_for()
+    page.locator("#now").get_by_text("feedback: 4:5").wait_for()
+    page.get_by_text("Next block").click()
+    page.locator("#now").get_by_text("Protocol finished").wait_for()
+    run.says("Protocol finished")
     page.get_by_label("Note").fill(f"=1+1 {HOSTILE}")
     page.get_by_text("Add note").click()
     page.locator("#events").get_by_text(f"note =1+1 {HOSTILE}").wait_for()
@@ -105,7 +124,7 @@ def test_the_monitor_follows_a_run_and_controls_it(lab, open_page):
 
     summary = json.loads((run.out / "summary.json").read_text())
     commands = [event["text"] for event in summary["events"] if not event["text"].startswith("log")]
-    assert commands == ["pause", "resume", "next", f"note =1+1 {HOSTILE}", "stop"]
+    assert commands == ["pause", "resume", "next", "next", f"note =1+1 {HOSTILE}", "stop"]
     report = open_page((run.out / "report.html").as_uri())
     assert (
         report.locator("[data-title='STAcc map']").count() == 3
@@ -132,6 +151,26 @@ def test_the_monitor_follows_a_run_and_controls_it(lab, open_page):
         rows = {(row["block"], row["measure"]): row["value"] for row in csv.DictReader(file)}
     assert float(rows["1", "stacc.z"]) == summary["blocks"][0]["stacc"]["z"]
     assert "loop_latency_ms" in (run.out / "series.csv").read_text(encoding="utf-8-sig")
+    assert (run.out / "report-figures/block1-stacc-map.svg").exists()
+    check_bids_export(run.out, summary, lab.folder / "bids")
+
+
+def check_bids_export(folder, summary, out):
+    thetamap("export", folder, "--out", out)
+    stem = out / "sub-01/eeg/sub-01_task-walk"
+    events = pandas.read_csv(f"{stem}_events.tsv", sep="\t")
+    blocks = events[events.stream == "thetamap-blocks"]
+    assert blocks.trial_type.tolist() == ["block 1 (feedback): <i>first</i>", "block 2 (feedback): feedback"]
+    assert blocks.duration.tolist() == [block["seconds"] for block in summary["blocks"]]
+    assert events.trial_type.tolist().count("thetamap:next") == 2
+    described = json.loads(Path(f"{stem}_stim.json").read_text())
+    shown = pandas.read_csv(f"{stem}_stim.tsv.gz", sep="\t", names=described["Columns"])
+    t, sent = open_session(folder / "session.xdf").outputs()["feedback"]
+    assert np.allclose(
+        shown.level, np.interp(shown.sent_s - shown.sent_s[0], t - t[0], sent["level"]), atol=1e-3
+    )
+    second = described["StartTime"] + shown.index[shown.block == 2][0] / described["SamplingFrequency"]
+    assert second == pytest.approx(blocks.onset.iloc[1], abs=1) and shown.level.std() > 0.05
 
 
 def test_a_blinded_run_stays_blind_on_the_page_and_through_a_restart_of_the_monitor(lab, open_page):

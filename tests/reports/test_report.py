@@ -1,5 +1,7 @@
 import csv
 import json
+import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -14,8 +16,8 @@ from support.scenarios import planted
 SETTINGS = {"stacc": {"map": {"cell_m": 0.05}}, "protocol": {"blocks": [{"kind": "explore", "name": "=1+1"}]}}
 
 
-def written(folder, recording):
-    launch = parse_launch(SETTINGS)
+def written(folder, recording, figures="none"):
+    launch = parse_launch(SETTINGS, {"report.figures": figures})
     outcome = analyze(recording, launch.analysis, over_time=True)
     write_outcome(folder, outcome, launch.analysis, launch.resolved())
     return json.loads((folder / "summary.json").read_text())
@@ -27,7 +29,7 @@ def rows(path):
 
 
 def test_the_tables_hold_the_results_and_text_stays_text(tmp_path):
-    summary = written(tmp_path, planted(0, 100, map_share=0.2))
+    summary = written(tmp_path, planted(0, 100, map_share=0.2), "svg")
     results = {(row["block"], row["measure"]): row["value"] for row in rows(tmp_path / "results.csv")}
     assert float(results["0", "hex.folds.6"]) == summary["hex"]["z"] and results["1", "name"] == "'=1+1"
     bins = [float(row["r"]) for row in rows(tmp_path / "map.csv") if row["block"] == "0"]
@@ -38,6 +40,17 @@ def test_the_tables_hold_the_results_and_text_stays_text(tmp_path):
         and not over_time[0]["value"]
         and float(over_time[-1]["value"]) == summary["stacc"]["z"]
     )
+    figures = tmp_path / "report-figures"
+    drawn = json.loads(
+        re.search('type="application/json">(.*?)</script>', (tmp_path / "report.html").read_text("utf-8"))[1]
+    )
+    texts = [" ".join(ElementTree.parse(path).getroot().itertext()) for path in figures.glob("block1-*.svg")]
+    filled = [
+        one["title"] for one in drawn[1]["figures"] if re.search(r"\d", json.dumps(one["data"].get("values")))
+    ]
+    assert len(filled) > 5 and all(any(title in text for text in texts) for title in filled)
+    assert all(rows(path.with_suffix(".csv")) for path in figures.glob("*.svg"))
+    assert float(rows(figures / "symmetries.csv")[2]["value"]) == pytest.approx(summary["hex"]["z"])
 
 
 @pytest.mark.parametrize("stream", [0, 1])
@@ -59,10 +72,14 @@ def test_too_little_data_gives_nulls_and_a_report(tmp_path, stream, change):
 
 
 def test_a_blocks_figure_agrees_with_its_table_and_the_curves_say_why_they_need_not(tmp_path):
-    launch = parse_launch(SETTINGS | {"feedback": {"half_life_s": 20}, "controls": {"enabled": False}})
+    launch = parse_launch(
+        SETTINGS | {"feedback": {"half_life_s": 20}, "controls": {"enabled": False}},
+        {"report.figures": "pdf"},
+    )
     outcome = analyze(planted(0, 200, hex_depth=0.5), launch.analysis)
     (bars,) = (panel for panel in outcome.panels(launch.analysis, 1)[0] if panel.title == "Symmetries")
     assert bars.data["values"][2] == pytest.approx(outcome.summary["blocks"][0]["hex"]["z"])
     write_outcome(tmp_path, outcome, launch.analysis, launch.resolved())
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "start afresh with each block" in page and "half-life of 20 s, and the table" in page
+    assert (tmp_path / "report-figures/block1-symmetries.pdf").read_bytes().startswith(b"%PDF")

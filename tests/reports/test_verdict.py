@@ -41,7 +41,8 @@ def test_planted_effects_are_confirmed_and_a_broadband_map_is_not_called_a_theta
         "No. The control freq"
     )
     assert six_fold.startswith("Yes.") and trust.startswith("No fault")
-    # Every map that the simulator can plant is broadband.
+    # At walking speed a map is a slow signal, which a Haar filter of any frequency passes. So none can be planted
+    # that the control frequency lacks.
     summary["controls"]["beta"] |= {"z": 0.3, "p": 0.4}
     has_map, _, _, controls = verdict(summary).values()
     assert has_map.startswith("Yes. The EEG") and controls.startswith("None of them")

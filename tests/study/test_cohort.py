@@ -52,6 +52,10 @@ def test_a_small_cohort_runs_each_papers_analysis(tmp_path):
     ]
     for name in ("maps.mean", "speed.slope", "sources.theta.db", "wave_speed.r"):  # the strongest effects
         assert lookup(summary, name) > 0, name
+    scalp_map = next((tmp_path / "out/report-figures").glob("*scalp-map.svg"))
+    assert 'id="head"' in scalp_map.read_text("utf-8") and "x_mm" in scalp_map.with_suffix(".csv").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.long
@@ -74,7 +78,7 @@ def test_each_papers_effect_is_found_in_a_cohort_of_13(tmp_path):
     z, p, _ = at_planted_source(cohort, out, "source_dpli", "follower")
     assert z > 0 and p <= 0.05
     assert {item["what"] for item in summary["left_out"]} >= {"Blocks", "Days", "Learning curves"}
-    assert (out / "report.html").read_text(encoding="utf-8").count("data:image/png") > 20
+    assert (out / "report.html").read_text(encoding="utf-8").count("data:image/svg") > 20
 
 
 @contextlib.contextmanager

@@ -200,6 +200,7 @@ class Lab:
         own = {
             "outputs.lsl": f'name = "{unique("thetamap")}"',
             "outputs.monitor": f"enabled = {json.dumps(self._monitor)}",
+            "report": f'figures = "{"svg" if self._monitor else "none"}"',
         }
         tables = ANY_PORTS | own | (tables or {})
         path = self.folder / f"{unique('launch')}.toml"

@@ -115,5 +115,5 @@ NULLS = {
 
 
 def planted(seed, seconds, **effects):
-    truth = replace(NOTHING, seed=seed, speed_gain=0.5, blinks_per_minute=10, **effects)
+    truth = replace(NOTHING, seed=seed, **{"speed_gain": 0.5, "blinks_per_minute": 10} | effects)
     return synthetic_recording(truth, seconds)

@@ -57,6 +57,7 @@ function showStatus(status) {
   const going = isNumber(sent.time) ? `${status.out}, ${clock(Math.max(sent.time + status.clock_shift - features.origin, 0))}${block}` : "Starting";
   byId("state").textContent = status.stopping ? "Stopping" : status.waiting || going + (status.blind ? " (blinded)" : "");
   showAlarms([...status.alarms, run.refusal].filter(Boolean));
+  showGlance(status, sent);
 
   const test = (name, z, found, detail) => (status.blind
     ? [name, "blinded", "", ""]
@@ -65,9 +66,11 @@ function showStatus(status) {
   const tiles = [
     ["Signal", faulty ? sent.reason_text : started ? `${percent(values.rejected_share)} rejected` : "–",
       `${fixed(values.walking_s, 0)} s walked, steps ${percent(values.step_share)}, tracking lost ${percent(values.tracking_lost_share)}`, faulty ? "bad" : started ? "good" : ""],
+    ["Cap", status.cap.checked ? (status.cap.faulty.length ? `${status.cap.faulty.length} to mend` : "all good") : "–",
+      status.cap.faulty.join(", ") || `${status.cap.checked} electrodes checked`, status.cap.faulty.length ? "bad" : status.cap.checked ? "good" : ""],
     test("Map", values.map_z, values.map_found, `p ${fixed(values.map_p, 3)}, raw strength ${fixed(values.map_strength, 3)}`),
     test("Six-fold", values.hex_z, values.grid_found, `p ${fixed(values.hex_p, 3)}, orientation ${fixed(values.hex_orientation_deg, 0)}°`),
-    ["The engine is told", `level ${fixed(sent.level, 2)}`, sent.valid ? `valid, ${sent.reward} rewards` : `held: ${sent.reason_text || "no input yet"}`, sent.valid ? "good" : ""],
+    ["The engine is told", `level ${fixed(sent.level, 2)}`, sent.valid ? "valid" : `held: ${sent.reason_text || "no input yet"}`, sent.valid ? "good" : ""],
     ["Recording", recorder.trouble ? "NOT WRITING" : `${fixed(recorder.bytes / 1e6, 1)} MB`, `${fixed(recorder.free_bytes / 1e9, 0)} GB free`,
       recorder.trouble ? "bad" : recorder.bytes ? "good" : ""],
   ];
@@ -88,6 +91,23 @@ function showStatus(status) {
   byId("scene").hidden = !status.addresses.websocket;
 }
 
+// Large enough to read from across the room.
+function showGlance({ alarms, progress, valid_share: validShare }, sent) {
+  if (alarms.length) setHealth("Needs attention", "bad");
+  else if (progress.finished) setHealth("Done", "done");
+  else if (!isNumber(sent.time)) setHealth("Waiting for data", "");
+  else setHealth(...(sent.reason === PAUSED ? ["Paused", ""] : ["All is well", "good"]));
+  byId("now").textContent = progress.now;
+  byId("then").textContent = progress.next;
+  byId("valid").textContent = isNumber(validShare) ? `${percent(validShare)} valid` : "";
+  byId("rewards").textContent = isNumber(sent.reward) ? `Rewards so far: ${sent.reward}` : "";
+}
+
+function setHealth(text, mood) {
+  byId("health").textContent = text;
+  byId("glance").className = mood;
+}
+
 function showNodes(status, sent) {
   const ms = (seconds) => (isNumber(seconds) ? `${fixed(1000 * seconds, 1)} ms` : "");
   const rows = [["", "state", "behind the input", "restarts", "dropped"]];
@@ -99,7 +119,11 @@ function showNodes(status, sent) {
     const dropped = (node.malformed || 0) + (node.skipped || 0) + (node.lost_messages || 0);
     rows.push([name, node.ready ? "running" : "RESTARTING", lag, node.restarts, dropped]);
   }
-  byId("nodes").replaceChildren(...rows.map((cells, n) => {
+  fillTable(byId("nodes"), rows);
+}
+
+function fillTable(table, rows) {
+  table.replaceChildren(...rows.map((cells, n) => {
     const row = element("tr");
     row.append(...cells.map((cell) => element(n ? "td" : "th", "", cell)));
     return row;
@@ -126,12 +150,16 @@ async function command(text) {
   return !run.refusal;
 }
 
+async function ask(path) {
+  return (await fetch(path, { headers: { "X-Token": token ?? "" }, signal: AbortSignal.timeout(5000) })).json();
+}
+
 async function follow() {
   let state = null;
   try {
-    const options = { headers: { "X-Token": token ?? "" }, signal: AbortSignal.timeout(5000) };
-    state = await (await fetch(`state?since=${run.cursor}`, options)).json();
+    state = await ask(`state?since=${run.cursor}`);
   } catch {
+    setHealth("No contact", "bad");
     enable(false);
     showAlarms(["No contact with the run: it has ended, or the monitor is restarting. What is shown is old."]);
   }
@@ -139,6 +167,7 @@ async function follow() {
     take(state);
     byId("state").textContent = `The run has ended. Its report is report.html in the folder ${state.status.out}.`;
     showAlarms([]);
+    setHealth("Ended", "done");
     return;
   }
   setTimeout(follow, ASK_MS);

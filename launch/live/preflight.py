@@ -1,0 +1,101 @@
+"""The pre-flight walk: a short run without feedback, whose result is kept with the run that follows."""
+
+import itertools
+import json
+import re
+import shutil
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from ...formats.xdf.session import open_session
+from ...stream.core.errors import RunFailed
+from ...study.output import prepare_folder, write_json
+from ...study.preflight import Check, Surroundings, judge
+from ..settings import Launch, parse_launch
+from ..view import say
+from .protocol_check import check_protocol
+from .run import run
+from .supervisor import Supervisor
+
+FORMAT = 1
+RESULT = "preflight.json"
+WORDS = {"good": "good", "mend": "TO MEND", "unknown": "not checked"}
+
+
+@dataclass
+class _Observer:
+    seconds: float
+    readers: set[str] = field(default_factory=set)
+    alarms: list[str] = field(default_factory=list)
+    began: float = 0.0
+
+    def on_poll(self, supervisor: Supervisor) -> None:
+        nodes = {name: node.status for name, node in supervisor.nodes.items()}
+        self.readers |= {name for status in nodes.values() for name in status.get("readers", ())}
+        self.readers |= {
+            "it sends acknowledgements" for status in nodes.values() if "loop_latency_s" in status
+        }
+        self.alarms = nodes["ingest"].get("alarms") or self.alarms
+        if not self.began and any(source["samples"] for source in nodes["ingest"].get("sources", ())):
+            self.began = time.monotonic()
+            supervisor.log(
+                f"Walk now, for {self.seconds:g} s. Go round the room anticlockwise, so that you keep turning left. "
+                "Then cross it a few times, with a stop now and then."
+            )
+        sent, starts = nodes["feedback"].get("feedback", {}), nodes["features"].get("block_starts")
+        has_ended = bool(starts and sent and sent["time"] >= starts[0] + self.seconds)
+        supervisor.stopping |= has_ended or 0 < self.began < time.monotonic() - 1.5 * self.seconds
+
+
+def preflight(launch: Launch, out: Path, seconds: float, browser: bool) -> list[Check]:
+    """`out` is the folder of the run to come."""
+    for text in check_protocol(launch):
+        say(f"Warning: {text}", "yellow")
+    prepare_folder(out, launch.analysis)
+    folder = next(path for n in itertools.count(1) if not (path := out / f"preflight-{n}").exists())
+    observer, outputs = _Observer(seconds), launch.tables["outputs"]
+    summary = run(_without_feedback(launch, seconds), folder, browser=browser, on_poll=observer.on_poll)
+    if summary is None:
+        raise RunFailed("No data came, so nothing could be checked.")
+    unseen = ["OSC"] * outputs.osc.enabled + ["your MQTT broker"] * bool(
+        outputs.mqtt.enabled and outputs.mqtt.broker
+    )
+    written, free = (folder / "session.xdf").stat().st_size, shutil.disk_usage(out).free
+    lab = Surroundings(sorted(observer.readers), unseen, observer.alarms, written, free)
+    checks = judge(open_session(folder / "session.xdf"), summary, launch.analysis, lab)
+    result = {"format": FORMAT, "time": time.strftime("%Y-%m-%d %H:%M"), "ready": is_ready(checks)}
+    write_json(folder / RESULT, result | {"checks": [asdict(check) for check in checks]})
+    return checks
+
+
+def is_ready(checks: list[Check]) -> bool:
+    return all(check.result != "mend" for check in checks)
+
+
+def describe(check: Check) -> str:
+    return f"{check.name}: {WORDS[check.result]}. {check.text}"
+
+
+def preflight_notes(out: Path) -> list[str]:
+    """The newest pre-flight in a run's folder, for its recording."""
+    folders = [path for path in out.glob("preflight-*") if re.fullmatch(r"preflight-\d+", path.name)]
+    for folder in sorted(folders, key=lambda path: -int(path.name.split("-")[1])):
+        try:
+            result = json.loads((folder / RESULT).read_bytes())
+            checks = [Check(**check) for check in result["checks"]]
+            opening = f"Pre-flight of {result['time']} ({folder.name}): {'ready' if is_ready(checks) else 'not ready'}."
+            return [
+                opening,
+                *(f"Pre-flight. {describe(check)}" for check in checks if check.result != "good"),
+            ]
+        except (OSError, ValueError, KeyError, TypeError):
+            continue  # it was broken off, and must not stand in the way of a run
+    return []
+
+
+def _without_feedback(launch: Launch, seconds: float) -> Launch:
+    """The outputs keep their fields, so that the engine connects as it will in the run."""
+    content = launch.resolved() | {"arm": {}}
+    content["protocol"] = {"blocks": [{"kind": "explore", "name": "pre-flight", "seconds": seconds}]}
+    return parse_launch(content, {"feedback.baseline": False, "theta.own": False, "report.figures": "none"})

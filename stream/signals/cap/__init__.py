@@ -1,0 +1,1 @@
+"""The check of every electrode before a recording. Read `check.py` first."""
