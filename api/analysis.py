@@ -109,7 +109,8 @@ def analyze(
     marked as bad, and stretches with an annotation that begins with "BAD", are left out.
 
     `positions` is the path of a position file, or an array or DataFrame with the columns time, x, y and optionally z.
-    Times are in seconds from the EEG's first sample. A NaN position is a lost one.
+    Times are in seconds from the EEG's first sample. A NaN position is a lost one. Without positions, only the
+    measures of the EEG alone are worked out.
 
     `config` is a launch file, or its content as a dict. `settings` are the command's flags, such as `channel="Cz"` or
     `motion_offset=0.2`, or tables of a launch file, such as `stacc={"hz": 7}`. `eeg_stream` and `motion_stream` choose
@@ -153,9 +154,7 @@ def _source(eeg: Any, positions: Any, settings: Mapping[str, Any]) -> Source:
     alignment: dict[str, Any] = {name: settings.get(name) for name in ALIGNMENT}
     if positions is not None:
         return Source(None, eeg, positions, **alignment)
-    require(
-        isinstance(eeg, str | os.PathLike),
-        "The positions are missing. Give a file, or an array or DataFrame with the columns time, x, y and z.",
-    )
+    if not isinstance(eeg, str | os.PathLike):
+        return Source(None, eeg, "", **alignment)
     eeg_stream, motion_stream = (settings.get(name) or "" for name in _STREAMS)
     return Source(Path(eeg), eeg_stream, motion_stream, **alignment)

@@ -8,10 +8,11 @@ from typing import Any
 
 from ..stream.core.chunks import TIME_SLACK, ClockOffset, Event, Opened, Role, Samples
 from ..stream.core.errors import InputError, require
-from ..stream.signals.selection import choose, is_markers
+from ..stream.signals.motion.trackers import NO_MOTION
+from ..stream.signals.selection import candidates, choose, is_markers, wanted_streams
 from .alignment.pair import read_pair
 from .bids.read import read_bids, read_bids_part
-from .eeg.read import read_eeg_file
+from .eeg.read import read_eeg, read_eeg_file
 from .eeg.table import is_eeg_table
 from .motion.read import read_motion_file
 from .recording import Piece, Recording, Track
@@ -42,6 +43,7 @@ ALIGNMENT = (
     "trigger_marker",
     "eeg_rate",
 )
+NO_INPUT = "Name an XDF file or a BIDS folder, or --eeg FILE with --motion FILE, or --eeg FILE alone."
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,9 @@ class Source:
             "times": self.motion_times,
         }
         if self.path is None:
-            require(
-                not any(isinstance(given, str) and not given for given in (self.eeg, self.motion)),
-                "Name an XDF file or a BIDS folder, or both --eeg FILE and --motion FILE.",
-            )
+            require(not isinstance(self.eeg, str) or self.eeg, NO_INPUT)
+            if isinstance(self.motion, str) and self.motion in ("", NO_MOTION):
+                return read_eeg(self.eeg, self.eeg_rate)
             pair = read_pair(
                 self.eeg,
                 self.motion,
@@ -93,12 +94,20 @@ class Source:
         is_eeg = self.path.suffix.lower() in EEG_SUFFIXES
         in_bids = (
             self.path.name.startswith("sub-") and (self.path.absolute().parent.parent / "motion").is_dir()
-        )
+        ) or (self.path.stem.endswith("_eeg") and self.path.absolute().parent.name == "eeg")
         if (self.path.is_dir() and not is_eeg) or (is_eeg and in_bids):
-            return (read_bids_part(self.path) if self.partial else None) or read_bids(self.path)
+            return (read_bids_part(self.path) if self.partial else None) or read_bids(
+                self.path, self.motion != NO_MOTION
+            )
         if is_eeg or is_eeg_table(self.path):
             return read_eeg_file(self.path, self.eeg_rate)
         return _without_file_name(read_motion_file(self.path, **timing))
+
+
+def has_eeg_alone(recording: Recording) -> bool:
+    """No stream in it could be the motion, even under a name or a type that is not known here."""
+    signals = [track.info for track in recording.tracks if not is_markers(track.info)]
+    return not isinstance(recording, Session) and bool(signals) and candidates("eeg", signals, "") == signals
 
 
 def is_file_name(text: str) -> bool:
@@ -113,7 +122,7 @@ def _without_file_name(recording: Recording) -> Recording:
         replace(track, info=replace(track.info, name="Positions")) if track.info.type == "Mocap" else track
         for track in recording.tracks
     ]
-    return Recording(tracks, recording.notices)
+    return replace(recording, tracks=tracks)
 
 
 def choose_tracks(recording: Recording, eeg: str = "", motion: str = "") -> list[tuple[Role, Track]]:
@@ -122,8 +131,7 @@ def choose_tracks(recording: Recording, eeg: str = "", motion: str = "") -> list
         return recording.inputs
     offered = [track for track in recording.tracks if track.samples]
     chosen: list[tuple[Role, Track]] = []
-    wanted: dict[Role, str] = {"eeg": eeg, "motion": motion}
-    for role, name in wanted.items():
+    for role, name in wanted_streams(eeg, motion).items():
         try:
             info = choose(role, [track.info for track in offered], name, "in the recording")
         except InputError as error:
@@ -161,5 +169,6 @@ def recording_events(
         if role == "markers":  # all at once, so that none comes after the frames that it bears on
             yield from (Samples(stream, *piece) for piece in track.pieces())
     yield from (
-        Samples(stream, *piece) for stream, piece in in_time_order([t for _, t in chosen[:2]], seconds)
+        Samples(stream, *piece)
+        for stream, piece in in_time_order([t for role, t in chosen if role != "markers"], seconds)
     )

@@ -48,7 +48,11 @@ class Track:
 
 @dataclass
 class Recording:
-    """Tracks on one common clock. `notices` tell the user what was assumed or lost in reading them."""
+    """Tracks on one common clock. `notices` tell the user what was assumed or lost in reading them.
+
+    `places_mm` holds the electrodes' own positions, by label: x to the right ear, y to the nose, z up.
+    """
 
     tracks: list[Track]
     notices: list[str] = field(default_factory=list)
+    places_mm: dict[str, tuple[float, float, float]] = field(default_factory=dict)

@@ -54,7 +54,7 @@ def _rebuilt(items: dict[Any, Any]) -> Any:
         return items
     if kind == "array":
         shape, dtype, content = items["v"]
-        if dtype[1] not in "biufc" or not dtype[2:].isdecimal():
+        if dtype[1] not in "biufcU" or not dtype[2:].isdecimal():
             raise TypeError(dtype)
         # A copy is writable, or numba would compile a second, read-only version of each kernel.
         return np.ndarray(shape, dtype, content).copy()

@@ -19,12 +19,16 @@ Input = Annotated[
 ]
 Method = Annotated[str, Option(metavar="ajdc|ica|lcmv", help="How to fit the filters.")]
 MontageName = Annotated[
-    str, Option(metavar="NAME|FILE", help="Where the electrodes are.  [default: the 10-05 system]")
+    str,
+    Option(metavar="NAME|FILE", help="Where the electrodes are.  [default: a BIDS folder's own, else 10-05]"),
 ]
 Forward = Annotated[Path | None, Option(metavar="FILE", help="An MNE forward model.  [default: a sphere]")]
 Components = Annotated[int | None, Option(metavar="N", help="How many.  [default: the method's own rule]")]
 Exclude = Annotated[str, Option(metavar="LABELS", help="Electrodes to leave out, as in T7,T8.")]
 AllData = Annotated[bool, Option("--all-data", help="Fit ICA on all of the EEG, not on the walking only.")]
+AsPublished = Annotated[
+    bool, Option("--as-published", help="Do not tune the parietal filter to the map's band.")
+]
 
 
 @o.also(o.MOTION_FLAGS, o.ALIGNMENT_FLAGS)
@@ -37,13 +41,14 @@ def calibrate(
     components: Components = None,
     exclude: Exclude = "",
     all_data: AllData = False,
+    as_published: AsPublished = False,
     config: o.Config = None,
     eeg: o.EegFile = "",
     motion: o.MotionFile = "",
     **shared: Any,
 ) -> None:
     """Fit spatial filters on a recording, and suggest its parietal and ocular components."""
-    from ..sim.head import own_head, standard_head
+    from ..sim.head import measured_head, own_head, standard_head
     from ..study.calibration import calibrate as fitting
     from ..study.calibration import page
     from .view import say
@@ -53,10 +58,17 @@ def calibrate(
     require(not (montage and forward), "A forward model has its own electrodes: give --forward or --montage.")
     opened, launch = _open(o.source(recording, eeg, motion, shared), config, signal_flags(shared))
     settings = launch.analysis.signal
-    head = own_head(forward, settings.eeg.cap) if forward else standard_head(montage, settings.eeg.cap)
+    if forward:
+        head = own_head(forward, settings.eeg.cap)
+    elif opened.places_mm and not montage:
+        head = measured_head("the recording's electrodes.tsv", opened.places_mm)
+    else:
+        head = standard_head(montage, settings.eeg.cap)
     say("Fitting. With a full cap this can take some minutes.")
     unwanted = [name.strip() for name in exclude.split(",") if name.strip()]
-    result = fitting.calibrate(opened, head, method.lower(), settings, components, unwanted, all_data)
+    result = fitting.calibrate(
+        opened, head, method.lower(), settings, components, unwanted, all_data, not as_published
+    )
     page.write_calibration(out, result, Path(recording or eeg).absolute().name)
     for line in (*(f"Note: {notice}" for notice in result.data.notices), *result.findings()):
         say(line)
@@ -65,23 +77,6 @@ def calibrate(
 
 
 def _open(source: "Source", config: Path | None, flags: dict[str, Any]) -> tuple["Recording", "Launch"]:
-    """As for `analyze`, except that no motion is needed."""
-    from ..formats.eeg.read import read_eeg_file
-    from .settings import load_launch
-
     require(source.path or source.eeg, "Name a recording: an EEG or XDF file, or a BIDS folder.")
     # The launch file may already name the filters that are about to be made.
-    no_filters = {"eeg.filters_file": "", "eeg.remove": ()}
-    alone = _bids_without_motion(source.path) if source.path else source.eeg
-    if source.motion or not alone:
-        return recording_and_launch(source, config, flags | no_filters)
-    launch = load_launch(config, no_filters | {"eeg.stream": "", "motion.stream": ""})
-    return read_eeg_file(alone), launch
-
-
-def _bids_without_motion(folder: Path) -> Path | None:
-    """The one EEG file of such a folder, which `analyze` has no use for and its reader refuses."""
-    if not folder.is_dir() or any((folder / ".." if folder.name == "eeg" else folder).rglob("*_motion.tsv")):
-        return None
-    files = [path for path in folder.rglob("sub-*_eeg.*") if path.suffix in (".edf", ".bdf", ".vhdr", ".set")]
-    return files[0] if len(files) == 1 else None
+    return recording_and_launch(source, config, flags | {"eeg.filters_file": "", "eeg.remove": ()})

@@ -14,9 +14,9 @@ from ..stream.core.errors import InputError, RunFailed, require
 from . import options as o
 from .calibrate import calibrate
 from .flags import recording_and_launch, signal_flags
+from .power import power
 from .study import study
 
-NO_INPUT = "Name an XDF file or a BIDS folder, or both --eeg FILE and --motion FILE."
 MENDS = ("motion.units", "motion.up_axis", "motion.handedness")
 
 app = typer.Typer(
@@ -185,6 +185,7 @@ def simulate(
     task: o.WalkTask = "objects",
     grid: o.Grid = 0.0,
     grid_angle: o.GridAngle = 10.0,
+    gain: o.Gain = 3.0,
 ) -> None:
     """Write a synthetic recording or cohort, with its planted truth beside it."""
     given = dict(locals())
@@ -199,7 +200,7 @@ def simulate(
         return
     from ..sim.cohort import USUAL, Design, simulate_cohort
 
-    design = Design(cohort, blocks, days, duration, not no_effects, o.truth(given, USUAL))
+    design = Design(cohort, blocks, days, duration, not no_effects, o.truth(given, USUAL), gain)
     with progress("Simulating") as advance:
         table = simulate_cohort(out, design, advance)
     say(f"Wrote {cohort} synthetic people. Next: thetamap study {table} --out DIR")
@@ -221,7 +222,6 @@ def analyze(
     from .. import analysis
     from .view import progress
 
-    require(recording or (eeg and motion), NO_INPUT)
     inputs = (recording, None) if recording else (eeg, motion)
     shared |= {"eeg_stream": eeg, "motion_stream": motion} if recording else {}
     with progress("Analysing") as advance:
@@ -307,31 +307,7 @@ def export(
 
 app.command()(calibrate)
 app.command()(study)
-
-
-@app.command()
-def power(
-    duration: o.Duration = 420.0,
-    map_share: o.MapShare = 0.02,
-    hex_depth: o.HexDepth = 0.15,
-    runs: o.Runs = 100,
-    blinks: o.Blinks = 10.0,
-    config: o.Config = None,
-    seed: o.Seed = 0,
-    steps: o.Steps = 25.0,
-    task: o.WalkTask = "objects",
-) -> None:
-    """Estimate the chance of detecting effects of these sizes in this time."""
-    from ..study.power import estimate_power
-    from .settings import for_synthetic, load_launch
-    from .view import progress, say
-
-    truth, analysis = o.truth(locals()), for_synthetic(load_launch(config)).analysis
-    with progress("Simulating") as advance:
-        chances = estimate_power(truth, duration, runs, analysis, advance)
-    say(f"Synthetic runs with p <= 0.05 after {duration:g} s in the room:")
-    say(f"  a map that sets {map_share:.1%} of the variance: {chances['stacc']}")
-    say(f"  six-fold modulation of {hex_depth:.0%}: {chances['hex']}")
+app.command()(power)
 
 
 @app.command()

@@ -34,15 +34,27 @@ def stream_flags(source: "Source") -> dict[str, Any]:
     return {"eeg.stream": "", "motion.stream": ""}
 
 
+def input_flags(source: "Source", recording: "Recording") -> dict[str, Any]:
+    """What the recording itself settles."""
+    from ..formats.inputs import has_eeg_alone
+
+    is_alone = has_eeg_alone(recording) and not (source.path and source.motion) and not source.partial
+    settled: dict[str, Any] = {"waves.recorded_places": recording.places_mm}
+    return settled | ({"motion.stream": "none"} if is_alone else {})
+
+
 def recording_and_launch(
     source: "Source", config: Path | Mapping[str, Any] | None, flags: Mapping[str, Any]
 ) -> tuple["Recording", "Launch"]:
-    from .settings import load_launch
+    from .settings import NOT_READ_YET, load_launch
 
     flags = {**flags, **stream_flags(source)}
     if config:
-        load_launch(config, flags)  # a mistake here shows before a long file is read
+        load_launch(
+            config, flags | {"waves.recorded_places": NOT_READ_YET}
+        )  # a mistake here shows before a long file is read
     recording = source.open()
+    flags |= input_flags(source, recording)
     launch = load_launch(config, flags, getattr(recording, "settings", None))
     recording.notices += launch.notices
     return recording, launch

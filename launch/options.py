@@ -17,7 +17,7 @@ Input = Annotated[
 ]
 EegFile = Annotated[str, Option(metavar="FILE", help="An EEG file; with INPUT, the name of its EEG stream.")]
 MotionFile = Annotated[
-    str, Option(metavar="FILE", help="A position file; with INPUT, the name of its motion stream.")
+    str, Option(metavar="FILE", help="A position file; with INPUT, the name of its motion stream, or none.")
 ]
 MotionOffset = Annotated[
     float | None, Option(metavar="S", help="The EEG time of the position file's first row.")
@@ -63,7 +63,8 @@ LaunchFile = Annotated[
 ]
 EegStream = Annotated[str | None, Option(metavar="NAME", help="The EEG stream.  [default: the only one]")]
 MotionStream = Annotated[
-    str | None, Option(metavar="NAME", help="The motion stream.  [default: the only one]")
+    str | None,
+    Option(metavar="NAME", help="The motion stream, or none for the EEG alone.  [default: the only one]"),
 ]
 Wait = Annotated[
     float | None, Option(metavar="S", help="How long to wait for them; 0 is for ever.  [default: 60]")
@@ -116,6 +117,7 @@ CohortRate = Annotated[
 CohortSize = Annotated[int | None, Option(metavar="N", help="Write a cohort of so many people, for `study`.")]
 Blocks = Annotated[int, Option(help="In a cohort, each person's recordings on each day.")]
 Days = Annotated[int, Option(help="In a cohort, the number of days.")]
+Gain = Annotated[float, Option(metavar="X", help="In a cohort, how many times the true arm's map grows.")]
 NoEffects = Annotated[bool, Option("--no-effects", help="Plant nothing.")]
 Seed = Annotated[int, Option(help="Another seed gives another participant.")]
 Learn = Annotated[

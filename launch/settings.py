@@ -39,6 +39,7 @@ KEYWORDS = (
     "swaps",
     "figures",
 )
+NOT_READ_YET = "the recording has not been read yet"
 FILE_KEYS = ("recording", "file")  # and every key that ends in _file
 
 
@@ -142,6 +143,7 @@ def parse_launch(
             _build(PluginSettings, content.get("plugins", {}), "plugins").measures, TABLES
         )
         kinds = TABLES | {table_of(kind): kind.Settings for kind in plugins.values()}
+        _use_recorded_places(content.get("waves"))
         _check_keys(content, kinds, "")
         _fill_in(content)
         tables = {name: _build(kind, content.get(name, {}), name) for name, kind in kinds.items()}
@@ -230,6 +232,25 @@ def _with_plain_keywords(value: Any, key: str = "") -> Any:
     if key == "blocks" and isinstance(value, list):
         return [_with_plain_keywords(item, key) for item in value]
     return value.strip().lower() if key in KEYWORDS and isinstance(value, str) else value
+
+
+def _use_recorded_places(waves: Any) -> None:
+    """With montage = "recording", the electrodes lie where the recording says, as a BIDS folder can."""
+    places = waves.pop("recorded_places", {}) if isinstance(waves, dict) else {}
+    if not isinstance(waves, dict) or waves.get("montage") != "recording" or waves.get("positions_mm"):
+        return
+    if places == NOT_READ_YET:
+        return waves.clear()
+    require(
+        places and isinstance(places, dict),
+        'under [waves], montage = "recording" needs a BIDS folder with a usable electrodes.tsv and coordsystem.json. '
+        "thetamap inspect says why a table is not used",
+    )
+    named = [str(name) for name in waves.get("channels", ())]
+    lacking = [name for name in named if name not in places]
+    require(not lacking, f"under [waves], the recording gives no position for {listing(lacking)}")
+    waves["channels"] = named or [f"?{label}" for label in places]
+    waves["positions_mm"] = [places[label] for label in named or places]
 
 
 def _fill_in(content: dict[str, Any]) -> None:

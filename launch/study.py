@@ -31,6 +31,7 @@ ANALYSED = (
     "coupling",
     "waves",
     "study",
+    "report",
 )
 
 Cohort = Annotated[Path, Argument(metavar="COHORT.csv", help="A table of recordings, or a BIDS folder.")]
@@ -120,7 +121,7 @@ def _say_study(result: "Study", out: Path) -> None:
 
     summary = result.summary
     say(f"{summary['recordings']} recordings of {summary['participants']} people were used.")
-    for key in ("swap", "memory"):
+    for key in ("arms", "swap", "memory"):
         if key in result.findings:
             say(f"{key.title()}. {result.findings[key].lines[0]}")
     lines = [f"Note: {notice}" for notice in summary["notices"]]

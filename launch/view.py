@@ -15,6 +15,7 @@ from rich.table import Table
 
 from ..nodes.monitor.alarms import alarms
 from ..nodes.monitor.progress import protocol_progress
+from ..stream.signals.motion.trackers import NO_MOTION
 
 if TYPE_CHECKING:
     from .live.supervisor import Supervisor
@@ -183,6 +184,20 @@ def _measure_rows(values: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def say_summary(summary: dict[str, Any], out: Path, blind: bool = False) -> None:
+    if summary["input"]["motion"]["stream"] != NO_MOTION:
+        _say_walk(summary, blind)
+    for wave in (wave for wave in summary.get("waves", ()) if wave["travelling"] and not blind):
+        say(
+            f"Travelling wave: {wave['frequency_hz']:.1f} Hz, {number(wave['speed_m_s'], '.1f')} m/s, p {wave['p']:.3f}"
+        )
+    if (feedback := summary.get("feedback")) and feedback["source"] == "recorded":
+        say(f"Feedback: valid for {feedback['valid_share']:.0%} of the time in which it was due")
+    for warning in summary["warnings"]:
+        say(f"Warning: {warning}", "yellow")
+    say(f"Results are in {out}; open {out / 'report.html'}")
+
+
+def _say_walk(summary: dict[str, Any], blind: bool) -> None:
     walking, stacc, six = summary["walking"], summary["stacc"], summary["hex"]
     say(f"Walking: {walking['seconds']:.0f} s used, {number(summary['rejected']['share'], '.0%')} rejected")
     done = "removed" if summary["steps"]["cleaned"] else "left in"
@@ -193,8 +208,3 @@ def say_summary(summary: dict[str, Any], out: Path, blind: bool = False) -> None
         say(f"Six-fold: orientation {number(six['orientation_deg'], '.1f')} deg, {tests[1]}")
         if stacc["z"] is None or six["z"] is None:
             say("A dash stands for too little data: the tests need a minute of walking in varied directions.")
-    if (feedback := summary.get("feedback")) and feedback["source"] == "recorded":
-        say(f"Feedback: valid for {feedback['valid_share']:.0%} of the time in which it was due")
-    for warning in summary["warnings"]:
-        say(f"Warning: {warning}", "yellow")
-    say(f"Results are in {out}; open {out / 'report.html'}")

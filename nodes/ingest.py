@@ -13,7 +13,14 @@ from ..stream.core.errors import InputError, listing
 from ..stream.signals.eeg.montage import Montage
 from ..stream.signals.motion.trackers import Tracker
 from ..stream.signals.relayout import Relayout
-from ..stream.signals.selection import ROLE_NAMES, candidates, choose, describe_wanted, is_markers
+from ..stream.signals.selection import (
+    ROLE_NAMES,
+    candidates,
+    choose,
+    describe_wanted,
+    is_markers,
+    wanted_streams,
+)
 from .bus import Publisher
 from .discovery import StreamDirectory
 from .node import Node, SupervisorLink
@@ -133,7 +140,7 @@ class Ingest(Node):
     def _open_main_streams(self) -> bool:
         """Both at once, and only if they can be used, so that a mistake leaves no recording in the way."""
         signal, offered = self.spec.analysis.signal, self._directory.streams
-        wanted: dict[Role, str] = {"eeg": signal.eeg.stream, "motion": signal.motion.stream}
+        wanted = wanted_streams(signal.eeg.stream, signal.motion.stream)
         missing = [
             describe_wanted(role, name)
             for role, name in wanted.items()
@@ -157,7 +164,8 @@ class Ingest(Node):
             return False
         chosen = {role: self._choose(role, offered, name) for role, name in wanted.items()}
         Montage(chosen["eeg"], signal.eeg, [probe.channel for probe in self.spec.analysis.probes()])
-        Tracker(chosen["motion"], signal.motion)
+        if "motion" in chosen:
+            Tracker(chosen["motion"], signal.motion)
         self._waiting = ""
         for opened in [self._open(role, info) for role, info in chosen.items()]:
             self._read(opened, late=False)

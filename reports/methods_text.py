@@ -5,6 +5,7 @@ from typing import Any
 
 from ..stream.core.errors import listing
 from ..stream.feedback_settings import FeedbackSettings
+from ..stream.signals.motion.trackers import NO_MOTION
 
 OUTPUT_NAMES = {"lsl": "LSL", "zmq": "ZeroMQ", "mqtt": "MQTT", "websocket": "WebSocket", "osc": "OSC"}
 ARMS = {
@@ -38,10 +39,8 @@ def methods(settings: dict[str, Any], summary: dict[str, Any], live: bool) -> li
             ),
         ]
     eeg, motion = summary["input"]["eeg"], summary["input"]["motion"]
-    equipment = (
-        f"EEG came from '{eeg['stream']}' at {eeg['rate_hz']:g} Hz and head position from "
-        f"'{motion['stream']}' at {motion['rate_hz']:.0f} Hz."
-    )
+    position = f" and head position from '{motion['stream']}' at {motion['rate_hz']:.0f} Hz"
+    equipment = f"EEG came from '{eeg['stream']}' at {eeg['rate_hz']:g} Hz{position * (motion['stream'] != NO_MOTION)}."
     return [
         *items,
         (

@@ -9,7 +9,7 @@ import numpy as np
 from ..stream.core.figures import Figure, Plot
 from ..stream.core.measure import Result, Results
 from ..stream.feedback import Table
-from ..stream.measures.steps.warnings import summary_warnings
+from ..stream.measures.steps.warnings import NOTABLE_SHARE, summary_warnings
 from ..stream.pipeline import Analysis
 from .drawing import all_plots
 from .feedback import describe_feedback
@@ -113,11 +113,20 @@ def build_summary(signal: dict[str, Any], notices: list[str], results: list[Resu
         _merged([block, *(part.summary for part in _of_block(results, block["number"]))])
         for block in signal.get("blocks", [])
     ]
+    for part in (summary, *summary["blocks"]):
+        _use_own_theta_band(part)
     summary["warnings"], summary["notices"] = (
         summary.pop("warnings", []) + summary_warnings(summary),
         notices + list(dict.fromkeys(summary.pop("notices", []))),
     )
     return for_json(summary)
+
+
+def _use_own_theta_band(part: dict[str, Any]) -> None:
+    """For theta against speed. MODAL sees the EEG with its steps, whose artefact also grows with speed."""
+    control, theta = part.get("controls", {}).get("theta_against_speed"), part.get("modal", {}).get("theta")
+    if control and theta and np.isfinite(theta["speed_r"]) and not part["steps"]["share"] >= NOTABLE_SHARE:
+        control |= {"fixed_band_r": control["r"], "r": theta["speed_r"], "band_hz": theta["band_hz"]}
 
 
 def _of_block(results: list[Results], number: int) -> list[Result]:

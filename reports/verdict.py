@@ -3,14 +3,21 @@
 from typing import Any
 
 from ..stream.maths.surrogates import ALPHA
+from ..stream.measures.steps.warnings import SHORT_WALK_S, may_come_from_steps
+from ..stream.signals.motion.trackers import NO_MOTION
 
 NOT_THETA_SHARE = 0.5  # of the map's z; a control frequency that reaches this has the map too
 MUCH_LOST = 0.2
-SHORT_WALK_S = 90.0
 
 
 def verdict(summary: dict[str, Any]) -> dict[str, str]:
     """Each question with its answer."""
+    if summary["input"]["motion"]["stream"] == NO_MOTION:
+        trust = "Only with care. Read the warnings below." if summary["warnings"] else "No fault was seen."
+        return {
+            "Was there a map?": "This cannot be told without positions.",
+            "Can the data be trusted?": trust,
+        }
     return {
         "Was there a map?": _map(summary),
         "Was there a six-fold effect?": _six_fold(summary),
@@ -27,17 +34,11 @@ def _numbers(test: dict[str, Any]) -> str:
     return f"z = {test['z']:.1f}, p = {test['p']:.3f}"
 
 
-def _may_be_steps(summary: dict[str, Any], unless_about: str) -> bool:
-    """By the whole run's warnings, leaving out those that are about the other kind of result."""
-    return any(
-        "steps" in text.lower() and not text.startswith(("Block", unless_about))
-        for text in summary["warnings"]
-    )
-
-
 def _other_sources(summary: dict[str, Any]) -> list[str]:
     eye = summary["controls"].get("eog", {})
-    return ["the steps"] * _may_be_steps(summary, "The published") + ["the eyes"] * bool(eye.get("warning"))
+    return ["the steps"] * may_come_from_steps(summary, "The published") + ["the eyes"] * bool(
+        eye.get("warning")
+    )
 
 
 def _is_broadband(summary: dict[str, Any]) -> bool:
@@ -69,7 +70,7 @@ def _six_fold(summary: dict[str, Any]) -> str:
     if not _is_significant(test):
         return f"No six-fold effect was found ({_numbers(test)})."
     varied = f"Theta power varied with the heading in a six-fold way ({_numbers(test)})"
-    if _may_be_steps(summary, "The map"):
+    if may_come_from_steps(summary, "The map"):
         return f"This is unclear. {varied}, but that may come from the steps."
     if rivals := [
         fold for fold, z in test["folds"].items() if fold != "6" and z is not None and z >= test["z"]

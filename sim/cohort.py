@@ -21,7 +21,6 @@ CAP = "Pz M1 M2 VEOG Fz Cz P3 P4 C3 C4 F3 F4 O1 O2 T7 T8 P7 P8 F7 F8 Fp1 Fp2".sp
 PROBE_MM = {f"LH{n + 1}": (-25.0, -20.0 + 7 * n, 15.0) for n in range(6)}  # from back to front
 CHANNELS = tuple(dict.fromkeys([*CAP, *PROBE_MM, *LABELS]))
 USUAL = Truth(map_share=0.1, hex_depth=0.4, channels=len(CAP) + len(PROBE_MM), eeg_rate=256.0)
-LEARNING = 3.0  # the true arm's map grows by this factor from the first block to the last
 SPEED_GAIN = 1.5
 DEG_PER_CM = 7.0
 TABLE = "cohort.csv"
@@ -37,6 +36,7 @@ class Design:
     seconds: float = 240.0
     effects: bool = True
     truth: Truth = USUAL
+    gain: float = 3.0  # the true arm's map grows by this factor from the first block to the last
 
     def __post_init__(self) -> None:
         require(
@@ -44,6 +44,7 @@ class Design:
         )
         require(self.people * self.blocks * self.days <= 2000, "A cohort can have 2,000 recordings at most.")
         require(0 < self.seconds <= 86_400, "The duration must lie between 0 and 86,400 seconds.")
+        require(0.1 <= self.gain <= 100, "--gain must lie between 0.1 and 100.")
 
 
 @dataclass(frozen=True)
@@ -78,15 +79,20 @@ def draw_people(design: Design) -> list[Person]:
     ]
 
 
+def planted_share(design: Design, ability: Any, learns: Any, step: Any) -> Any:
+    """The map's share of the variance, for numbers or arrays. `ability` lies between 0 and 1."""
+    growth = design.gain ** (learns * step / max(design.blocks * design.days - 1, 1))
+    return np.minimum(design.truth.map_share * (0.2 + 1.6 * ability) * growth, 0.9)
+
+
 def make_participant(design: Design, person: Person, step: int) -> tuple[Participant, PlantedTrials]:
     """`step` counts the person's recordings from 0."""
-    size, steps = float(design.effects), design.blocks * design.days
-    growth = LEARNING ** (step / max(steps - 1, 1)) if person.arm == "true" else 1.0
+    size = float(design.effects)
     truth = replace(
         design.truth,
         seed=person.seed + step,
         names=CHANNELS,
-        map_share=min(size * design.truth.map_share * (0.2 + 1.6 * person.ability) * growth, 0.9),
+        map_share=size * float(planted_share(design, person.ability, person.arm == "true", step)),
         hex_depth=size * design.truth.hex_depth,
         speed_gain=size * SPEED_GAIN,
         orientation_deg=person.orientation_deg,

@@ -15,6 +15,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..formats.bids.electrodes import Places, has_coordinate_system, read_bids_electrodes
 from ..stream.core.errors import InputError, listing, nearest, require
 from ..stream.signals.eeg.labels import CAPS, cap_sites, plain_label
 
@@ -81,6 +82,8 @@ class Head:
 
 def standard_head(montage: str = "", cap: str = "") -> Head:
     """`montage` is one of MNE's or a file of positions; the 10-05 system without. `cap` names BioSemi's plugs."""
+    if has_coordinate_system(Path(montage)):
+        return measured_head(Path(montage).name, read_bids_electrodes(Path(montage)))
     known = mne.channels.get_builtin_montages()
     ten_five = "colin27_1005" if "colin27_1005" in known else "standard_1005"
     name = montage or ten_five
@@ -100,6 +103,12 @@ def standard_head(montage: str = "", cap: str = "") -> Head:
         raise InputError(f"{name} cannot be read as electrode positions: {error}") from None
     places = _places(info, cap or (name if name in CAPS else ""))
     return _checked(Head(Path(name).name if montage else "10-05", places))
+
+
+def measured_head(name: str, places_mm: Places) -> Head:
+    return _checked(
+        Head(name, {plain_label(label): np.array(place) / 1000 for label, place in places_mm.items()})
+    )
 
 
 def own_head(path: Path, cap: str = "") -> Head:

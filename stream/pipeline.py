@@ -14,6 +14,7 @@ from .measures.coupling.measure import Coupling
 from .measures.field.measure import Field
 from .measures.hex.measure import Hexadirectional
 from .measures.hex.published import PublishedHex
+from .measures.oscillations import Oscillations
 from .measures.overview import Overview
 from .measures.slow_theta import SlowTheta
 from .measures.stacc.measure import StaccMap, StaccTest, Walking
@@ -33,6 +34,7 @@ MEASURES: list[type[Measure]] = [
     PublishedHex,
     Controls,
     StepControls,
+    Oscillations,
     SlowTheta,
     BandPower,
     Coupling,

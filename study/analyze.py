@@ -17,6 +17,7 @@ from ..stream.feedback_settings import FeedbackSettings
 from ..stream.pipeline import Analysis
 from ..stream.plugins import PluginMeasure
 from ..stream.signals.features import Features
+from ..stream.signals.selection import wanted_streams
 from .guard import GuardedMeasure
 from .history import ReadoutHistory
 
@@ -52,7 +53,8 @@ def analyze(
     names = analysis.signal.eeg.stream, analysis.signal.motion.stream
     tracks = dict(choose_tracks(recording, *names))
     require(
-        "eeg" in tracks and "motion" in tracks, "The recording ends before its EEG and motion streams begin."
+        tracks.keys() >= wanted_streams(*names).keys(),
+        "The recording ends before its EEG and motion streams begin.",
     )
     features, eeg_stream, done = analysis.features(kinds, late_ticks=over_time), None, 0
     measures: list[BlockedMeasure | GuardedMeasure] = [
@@ -64,7 +66,8 @@ def analyze(
         for measure in measures:
             measure.push(frames)
 
-    seconds = tracks["motion"].end - tracks["motion"].start
+    paced_by = tracks.get("motion", tracks["eeg"])
+    seconds = paced_by.end - paced_by.start
     history = (
         ReadoutHistory(measures, analysis, seconds, feedback or FeedbackSettings()) if over_time else None
     )

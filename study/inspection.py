@@ -19,7 +19,7 @@ from ..stream.signals.eeg.montage import Montage
 from ..stream.signals.eeg.sample_times import measure_rate
 from ..stream.signals.motion.chain import Motion
 from ..stream.signals.motion.floor import UNIT_NAMES
-from ..stream.signals.selection import choose, is_markers
+from ..stream.signals.selection import choose, is_markers, wanted_streams
 
 TRIAL_S = 120.0  # of a long recording, this much is tried through the signal chain
 CAP_S = 60.0
@@ -49,7 +49,7 @@ class Findings:
 def inspect(recording: Recording, analysis: Analysis, where: str) -> Findings:
     findings = Findings([_describe(track) for track in recording.tracks])
     chosen: dict[Role, Track] = {}
-    wanted: dict[Role, str] = {"eeg": analysis.signal.eeg.stream, "motion": analysis.signal.motion.stream}
+    wanted = wanted_streams(analysis.signal.eeg.stream, analysis.signal.motion.stream)
     offered = [track for track in recording.tracks if track.samples]
     for role, name in wanted.items():
         try:

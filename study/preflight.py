@@ -53,12 +53,15 @@ def judge(
     xy, speed = (frames.xy, frames.speed) if frames else (np.empty((0, 2)), np.empty(0))
     walking = speed > analysis.signal.motion.walking_speed
     axis_warnings = features.motion.warnings() if features.motion else []
-    return [
-        _channels(tracks["eeg"], summary, analysis),
+    of_walk = [
         _tracking(xy, walking, summary),
         _axes(xy[walking], speed[walking], axis_warnings, summary["input"]["motion"]),
         _clocks(summary, lab),
         _steps(frames, analysis.signal.steps.clean),
+    ]
+    return [
+        _channels(tracks["eeg"], summary, analysis),
+        *(of_walk if "motion" in tracks else ()),
         _disk(analysis, tracks["eeg"].end - tracks["eeg"].start, lab),
         _engine(analysis, lab),
     ]

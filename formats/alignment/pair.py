@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...stream.core.errors import require
-from ..eeg.read import read_eeg_file, read_raw
+from ..eeg.read import read_eeg
 from ..motion.arrays import positions_from
 from ..motion.read import read_positions
 from ..recording import Recording, Track
@@ -39,7 +39,7 @@ def read_pair(
     require(offset is None or math.isfinite(offset), f"--motion-offset cannot be {offset}. Give seconds.")
     require(offset is None or not triggers, "--motion-offset and --triggers both align the files. Give one.")
     require(triggers or not marker, "--trigger-marker needs --triggers, to name the motion file's pulses.")
-    recording = read_eeg_file(eeg, eeg_rate) if isinstance(eeg, str | os.PathLike) else read_raw(eeg)
+    recording = read_eeg(eeg, eeg_rate)
     column = str(triggers) if triggers and not trigger_file(triggers) else ""
     if isinstance(motion, str | os.PathLike):
         name = Path(motion).name

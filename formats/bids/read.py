@@ -15,6 +15,7 @@ from ..eeg.read import bad_spans_notice, is_bad_annotation, marker_tracks, read_
 from ..recording import Piece, Recording, Track
 from ..tables.cells import iso_seconds
 from ..tables.spreadsheet import from_text
+from .electrodes import electrodes_beside
 from .files import GAP, entities, read_json, read_tsv, sidecars, stream_name
 from .read_motion import read_bids_motion
 
@@ -26,18 +27,18 @@ _TYPES |= dict.fromkeys(("EOG", "HEOG", "VEOG"), "EOG")
 Spans = list[tuple[float, float]]  # each one's start and end
 
 
-def read_bids(folder: str | Path) -> Recording:
+def read_bids(folder: str | Path, with_motion: bool = True) -> Recording:
     """Tracks: EEG, one Mocap for each tracking system, then Markers if any.
 
     `folder` is a dataset, a subject, a session, or one EEG data file in them.
     """
     notices: list[str] = []
     path = _choose_eeg(Path(os.path.abspath(folder)), notices)  # not resolve(): DataLad's files are links
-    motion_files = _motion_files(path)
+    motion_files = _motion_files(path) if with_motion else []
     require(
-        motion_files,
+        motion_files or not (with_motion and (path.parent.parent / "motion").is_dir()),
         f"{path} has no *_motion.tsv of the same task and run in {path.parent.parent / 'motion'}. If the "
-        "positions are elsewhere, give --eeg FILE --motion FILE.",
+        "positions are elsewhere, give --eeg FILE --motion FILE. For the EEG alone, use --motion none.",
     )
     systems = [entities(file).get("tracksys") for file in motion_files]
     require(
@@ -66,11 +67,15 @@ def read_bids(folder: str | Path) -> Recording:
         )
         motion.append(track)
     require(
-        motion,
+        motion or not motion_files,
         f"No channel of {listing(file.name for file in motion_files)} has the type POS. thetamap needs "
         "positions; orientations and accelerations are not enough.",
     )
-    return Recording([eeg, *motion, *(markers if markers or gaps else recording.tracks[1:])], notices)
+    return Recording(
+        [eeg, *motion, *(markers if markers or gaps else recording.tracks[1:])],
+        notices,
+        electrodes_beside(path, notices),
+    )
 
 
 def read_bids_part(folder: Path) -> Recording | None:

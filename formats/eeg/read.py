@@ -65,6 +65,11 @@ def read_eeg_file(path: str | os.PathLike[str], rate: float | None = None) -> Re
     return _recording(raw, path, edf, notices)
 
 
+def read_eeg(eeg: Any, rate: float | None = None) -> Recording:
+    """A file, or an MNE Raw."""
+    return read_eeg_file(eeg, rate) if isinstance(eeg, str | os.PathLike) else read_raw(eeg)
+
+
 def read_raw(raw: Any) -> Recording:
     """As `read_eeg_file`, for a Raw that the user has in memory. It is not changed."""
     import mne

@@ -26,6 +26,7 @@ BEFORE_THEY_EXISTED: dict[str, dict[str, Any]] = {
     "artefacts": {"lasting": False},
     "stacc": {"found_by": "looks", "frame_rate_hz": 0.0},
     "hex": {"found_by": "looks"},
+    "modal": {"enabled": False},
 }
 
 

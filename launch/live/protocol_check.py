@@ -1,6 +1,7 @@
 """Whether a protocol leaves its drive enough time. Only a new run is checked: a stored one must always open."""
 
 from ...stream.core.errors import require
+from ...stream.signals.motion.trackers import NO_MOTION
 from ..settings import Launch
 
 BASELINE_DATA_S = 15.0
@@ -15,6 +16,16 @@ def check_protocol(launch: Launch) -> list[str]:
     by_room: dict[str, float] = {}
     collected_s = baseline_s = 0.0
     warnings, room = [], ""
+    if (
+        analysis.signal.motion.stream == NO_MOTION
+        and kind
+        and kind.table in ("stacc", "field", "hex", "controls")
+    ):
+        needs = (
+            f"{drive} needs positions, so there will be no feedback. Choose another drive under [feedback]."
+        )
+        require(all(block.kind != "feedback" for block in protocol.blocks), needs)
+        return [needs] * (not protocol.blocks)
     for number, block in enumerate(protocol.blocks, 1):
         if block.kind == "rest":
             continue

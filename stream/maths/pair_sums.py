@@ -7,12 +7,16 @@ import scipy
 
 from ..core.jit import kernel
 from ..core.state import Portable
+from .bucket_pairs import BucketPairs, run_edges
 
 # A set of samples is an array with these rows. Samples older than the lag are merged by cell, with t = -inf.
 T, X, Y, N, W, WW = range(6)
 PAIRS_PER_FFT_CELL = 9  # a stretch's transforms cost about as much as looping over this many pairs a cell
 LAG_SLACK_S = 1e-6
 MERGE_SAMPLES = 2000
+LARGEST_FFT_CELLS = 2.6e6  # a room of 8 by 8 m in centimetres, whose transforms take 400 MB
+PAIRS_PER_BUCKET_CELL = 10  # with fewer pairs for each displacement, the plain loop is quicker than buckets
+FIRST_TERMS, SECOND_TERMS = [N, W, N, WW, N, W], [N, N, W, N, WW, W]
 
 
 @kernel(fastmath={"contract"})
@@ -82,9 +86,7 @@ def _add_wrapped(
 
 def _runs(samples: np.ndarray, also_at: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Consecutive samples in one cell as one, and where each run starts, with the end last."""
-    is_edge = np.r_[True, (samples[X : Y + 1, 1:] != samples[X : Y + 1, :-1]).any(axis=0), True]
-    is_edge[also_at] = True
-    edges = np.flatnonzero(is_edge)
+    edges = run_edges(samples[X : Y + 1], also_at)
     return np.vstack((samples[:N, edges[:-1]], np.add.reduceat(samples[N:], edges[:-1], axis=1))), edges
 
 
@@ -140,6 +142,7 @@ class PairSums(Portable):
     Cells are whole numbers, so the sums between two stretches of time are exactly cross-correlations of their
     per-cell grids. An FFT pairs each stretch with all before it, at a cost set by the room alone. A loop, on the
     other core, adds the pairs inside the stretch and takes off those across its start that are too close in time.
+    In a space too large for the FFT, only the pairs within reach are visited.
     """
 
     def __init__(self, lag_s: float, reach: int) -> None:
@@ -176,21 +179,37 @@ class PairSums(Portable):
             return
         box1, box2 = _box(merged, timed), _box(second)
         self._grow(np.maximum(box1[1] - box2[0], box2[1] - box1[0]))
-        worth_an_fft = PAIRS_PER_FFT_CELL * np.prod(box1[1] - box1[0] + box2[1] - box2[0] + 1.0)
+        fft_cells = np.prod(box1[1] - box1[0] + box2[1] - box2[0] + 1.0)
+        worth_an_fft, pairs = PAIRS_PER_FFT_CELL * fft_cells, count * merged.shape[1] + stops.sum()
         before = timed.shape[1] - count
         if (
-            count * merged.shape[1] + stops.sum() > 2 * worth_an_fft
-            and (box1[1] - box1[0]).max() <= 1.5 * self._reach
+            pairs > 2 * worth_an_fft
+            and fft_cells <= LARGEST_FFT_CELLS
             and np.array_equal(timed[:, before:], second)  # else another group's samples come in between
         ):
             stretch = int(np.sqrt(2 * worth_an_fft) + np.median(before + np.arange(count) - stops))
             self._correlate(merged, timed, stops, max(stretch, 1), box1, box1 if count > stretch else box2)
             return
+        if pairs > PAIRS_PER_BUCKET_CELL * self.sums[..., 0].size and count > MERGE_SAMPLES / 2:
+            return self._add_by_buckets(np.hstack((merged, timed)), second, merged.shape[1] + stops)
         runs = _runs(second)[0]
         none = np.zeros(runs.shape[1], np.int64)
         _loop(merged, runs, none, none + merged.shape[1], self.sums)
         if stops[-1]:
             _loop_by_runs(timed, second, 0, stops, self.sums)
+
+    def _add_by_buckets(self, first: np.ndarray, second: np.ndarray, stops: np.ndarray) -> None:
+        first_cells, second_cells = (samples[X : Y + 1].astype(np.int64) for samples in (first, second))
+        pairs = BucketPairs(
+            first_cells, first[FIRST_TERMS], second_cells, second[SECOND_TERMS], stops, self._reach
+        )
+        reach_x, reach_y = self.sums.shape[0] // 2, self.sums.shape[1] // 2
+        shared = min(reach_y, pairs.half_width)
+        ours, theirs = (slice(middle - shared, middle + shared + 1) for middle in (reach_y, pairs.half_width))
+        for dx, (strip,) in pairs.strips(pairs.rows):
+            low, high = max(dx, -reach_x), min(dx + len(strip), reach_x + 1)
+            if low < high:
+                self.sums[low + reach_x : high + reach_x, ours] += strip[low - dx : high - dx, theirs, :6]
 
     def _correlate(
         self,

@@ -162,7 +162,7 @@ class Controls(Measure):
         names |= {"sine": "sine", "speed": "speed"}
         strengths = {"labels": list(names.values()), "values": [now[f"{name}_strength"] for name in names]}
         speed = (
-            f"Theta against speed: r = {now['theta_speed_r']:.2f}"
+            f"The fixed theta band against speed: r = {now['theta_speed_r']:.2f}"
             if np.isfinite(now["theta_speed_r"])
             else ""
         )

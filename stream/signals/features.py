@@ -18,7 +18,8 @@ from .eeg.chain import Eeg, ThetaSettings
 from .eeg.montage import EegSettings
 from .eeg.own_theta import OwnTheta
 from .motion.chain import Motion
-from .motion.trackers import MotionSettings
+from .motion.seated import Seated
+from .motion.trackers import NO_MOTION, MotionSettings
 from .relayout import Relayout
 from .steps.cleaning import Cleaner, StepSettings
 
@@ -116,6 +117,7 @@ class Features(Portable):
             elif event.role == "eeg":
                 self.eeg = Eeg(event.info, settings.eeg, settings.artefacts, settings.theta, self._probes)
                 self.cleaner = Cleaner(settings.steps, settings.artefacts, self.eeg)
+                self.motion = Seated() if settings.motion.stream == NO_MOTION else self.motion
             elif event.role == "motion":
                 self.motion = Motion(event.info, settings.motion)
             if event.role != "markers":
@@ -127,6 +129,8 @@ class Features(Portable):
                 self.eeg.push(event.t, event.values)
             else:
                 self.eeg.add_offset(event.offset)
+            if isinstance(self.motion, Seated) and len(t := self.motion.follow(self.eeg)) and ticks:
+                return self._tick(t)
         elif self._roles.get(stream) == "motion" and self.motion:
             t = (
                 self.motion.push(event.t, event.values)
@@ -169,6 +173,8 @@ class Features(Portable):
         for source in (self.eeg, self.motion):
             if source:
                 source.finish()
+            if isinstance(source, Eeg) and isinstance(self.motion, Seated):
+                self.motion.follow(source)
         self._finished = True
 
     def notices(self) -> list[str]:
@@ -187,6 +193,11 @@ class Features(Portable):
         found = [*(motion.warnings() if motion else ()), *dict.fromkeys(self._restart_warnings)]
         if not (self._finished and eeg and motion and eeg.samples and motion.samples):
             return found
+        if not motion.floor.settled:
+            found.append(
+                f"The head is never seen in '{motion.name}': every position is empty or zero. So nothing was "
+                "measured. To analyse the EEG alone, use --motion none."
+            )
         for source in (one for one in (eeg, motion) if one.clock.dropped > one.samples):
             found.append(
                 f"Most samples of '{source.name}' were left out, because their stamps lie before earlier ones. It is "

@@ -4,7 +4,7 @@ import unicodedata
 
 from ..core.chunks import Role, StreamInfo
 from ..core.errors import InputError, listing
-from .motion.trackers import find_bodies
+from .motion.trackers import NO_MOTION, find_bodies
 
 OUTPUT_TYPE = "Feedback"  # the type of thetamap's own streams
 ROLE_NAMES = {"eeg": "EEG", "motion": "motion"}
@@ -75,9 +75,13 @@ def choose(role: Role, offered: list[StreamInfo], wanted: str, where: str) -> St
     if not found:
         raise InputError(
             f"There is no {describe_wanted(role, wanted)} {where}. Streams there: {listing(map(str, offered))}. "
-            f"Name the right one with --{role}."
+            f"Name the right one with --{role}.{' For the EEG alone, use --motion none.' * (role == 'motion')}"
         )
     return found[0]
+
+
+def wanted_streams(eeg: str, motion: str) -> dict[Role, str]:
+    return {"eeg": eeg} if motion == NO_MOTION else {"eeg": eeg, "motion": motion}
 
 
 def describe_wanted(role: Role, wanted: str) -> str:

@@ -87,6 +87,7 @@ def calibrate(
     components: int | None = None,
     exclude: list[str] | None = None,
     all_data: bool = False,
+    tune_to_map: bool = True,
 ) -> Calibration:
     check_method(method)
     data = gather(
@@ -114,7 +115,8 @@ def calibrate(
     )
     parietal = [n for n, role in enumerate(roles) if not role and _is_parietal(places[n], fits[n], head)]
     if parietal:
-        roles[max(parietal, key=lambda n: theta[n])] = "parietal"
+        roles[chosen := max(parietal, key=lambda n: theta[n])] = "parietal"
+        weights[chosen] = fit.tuned_to_map(data, scalps[chosen]) if tune_to_map else weights[chosen]
     shares = courses.var(axis=1) * (scalps**2).sum(axis=1) / data.centred.var(axis=1).sum()
     found = [
         Component(

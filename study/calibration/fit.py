@@ -15,6 +15,7 @@ AJDC_HZ = (1.0, 28.0)
 AJDC_VARIANCE = 0.99
 LOW_PASS_HZ = 30.0
 THETA_HZ = (4.0, 8.0)
+MAP_HZ = 3.0  # the data are high-passed already
 ICA_STEPS = 500
 SAMPLES_PER_WEIGHT = 20
 LCMV_SOURCES = 8
@@ -98,6 +99,18 @@ def beamformers(covariance: np.ndarray, samples: int, rank: int, info: Any, forw
             rank={"eeg": rank},
         )
         return mne.beamformer.apply_lcmv(each, beams).data
+
+
+def tuned_to_map(data: Data, scalp: np.ndarray) -> np.ndarray:
+    """The weights that pass this scalp pattern whole, with the least of everything else in the map's band.
+
+    A walker crosses a map at 1 to 3 Hz. Each method fits up to about 30 Hz, and so spends its weights on cancelling
+    alpha and beta, which cannot hide a map.
+    """
+    covariance = np.cov(_band(data.centred, data.rate, MAP_HZ))
+    loaded = covariance + LCMV_LOADING * np.median(np.diag(covariance)) * np.eye(len(covariance))
+    weights = np.linalg.solve(loaded, scalp)
+    return weights / (weights @ scalp)
 
 
 def blink_beam(data: Data, front: np.ndarray) -> np.ndarray:

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...reports.cohort_charts import Chart
 from ...stream.core.errors import require
+from ...stream.measures.steps.warnings import may_come_from_steps
 from ...stream.pipeline import Analysis
 from .extract import Extract
 from .settings import StudySettings
@@ -30,6 +31,14 @@ class Record:
 
     def value(self, name: str) -> float:
         return lookup(self.extract.summary, name)
+
+    @property
+    def has_positions(self) -> bool:
+        return self.extract.own is not None
+
+    @property
+    def has_step_warning(self) -> bool:
+        return may_come_from_steps(self.extract.summary, unless_about="The published")
 
     def blocks(self) -> list[dict[str, Any]]:
         """The summaries of its protocol's blocks in which maps were made."""
@@ -59,6 +68,25 @@ class Cohort:
         default_factory=lambda: {s: {} for s in SIGNALS}
     )
     left_out: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def outcome(self) -> str:
+        """The default needs over a minute of walking in each block. Without that, the map's z stands in."""
+        parts = [part for record in self.records for part in record.blocks() or [record.extract.summary]]
+        known = sum(np.isfinite(lookup(part, self.settings.outcome)) for part in parts)
+        is_lacking = self.settings.outcome == StudySettings.outcome and 2 * known < len(parts)
+        return "stacc.z" if is_lacking else self.settings.outcome
+
+    def without(self, people: list[str]) -> "Cohort":
+        kept = [n for n, record in enumerate(self.records) if record.entry.participant not in people]
+        number = {old: new for new, old in enumerate(kept)}
+        swaps = {
+            signal: {
+                (number[a], number[b]): row for (a, b), row in maps.items() if a in number and b in number
+            }
+            for signal, maps in self.swaps.items()
+        }
+        return replace(self, records=[self.records[n] for n in kept], swaps=swaps)
 
     def leave_out(self, what: str, why: str) -> None:
         if (what, why) not in self.left_out:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...formats.bids.electrodes import Places
 from ...sim.head import Head, own_head, standard_head
 from ...stream.core.chunks import StreamInfo
 from ...stream.core.errors import require
@@ -60,8 +61,13 @@ def forward_of(settings: StudySettings, cap: str, labels: tuple[str, ...]) -> An
     return head_of(settings, cap).forward(list(labels))
 
 
-def find_electrodes(info: StreamInfo, eeg: EegSettings, head: Head, placed: Placed) -> Electrodes:
-    """Those on or in the brain, less the reference and any whose label comes twice."""
+def find_electrodes(
+    info: StreamInfo, eeg: EegSettings, head: Head, placed: Placed, own_mm: Places
+) -> Electrodes:
+    """Those on or in the brain, less the reference and any whose label comes twice.
+
+    A place comes from the electrodes table, else from the recording's `own_mm`, else from the head model.
+    """
     plain, reference = list(map(plain_label, info.labels)), Montage(info, eeg, []).reference.split(",")
     labels = [
         channel.label
@@ -83,6 +89,8 @@ def find_electrodes(info: StreamInfo, eeg: EegSettings, head: Head, placed: Plac
             )
         elif plain_label(label) in placed.places:
             places[n], regions[n] = placed.places[plain_label(label)], placed.regions[plain_label(label)]
+        if label in own_mm and label in rest:
+            places[n], regions[n] = own_mm[label], regions[n] or "unnamed"
     return Electrodes(labels, places, regions, np.isin(labels, cap))
 
 

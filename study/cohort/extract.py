@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from ...formats.inputs import Source, choose_tracks
+from ...formats.inputs import Source, choose_tracks, has_eeg_alone
 from ...sim.head import quietly
 from ...stream.core.errors import InputError, require
 from ...stream.core.state import Portable
 from ...stream.measures.hex.measure import FOLDS
 from ...stream.measures.hex.published import HexTest
 from ...stream.pipeline import Analysis
-from ...stream.signals.selection import OUTPUT_TYPE
+from ...stream.signals.motion.trackers import NO_MOTION, MotionSettings
+from ...stream.signals.selection import OUTPUT_TYPE, wanted_streams
 from . import extract_trials
 from .electrodes import Electrodes, find_electrodes, head_of
 from .settings import StudySettings
@@ -34,8 +35,8 @@ class Extract(Portable):
 
     summary: dict[str, Any]
     electrodes: Electrodes
-    own: OwnSamples
-    donor: EegDonor
+    own: OwnSamples | None  # None without positions
+    donor: EegDonor | None
     parts: dict[str, Any]
 
 
@@ -57,17 +58,23 @@ def extract(
 ) -> Extract:
     """`trials` is text where there are none, and says why."""
     recording, eeg = source.open(), analysis.signal.eeg
+    if (
+        has_eeg_alone(recording)
+        or getattr(recording, "settings", {}).get("motion", {}).get("stream") == NO_MOTION
+    ):
+        analysis = replace(analysis, signal=replace(analysis.signal, motion=MotionSettings(stream=NO_MOTION)))
     tracks = dict(choose_tracks(recording, eeg.stream, analysis.signal.motion.stream))
-    require(
-        "eeg" in tracks and "motion" in tracks, "The recording ends before its EEG and motion streams begin."
+    wanted = wanted_streams(eeg.stream, analysis.signal.motion.stream)
+    require(tracks.keys() >= wanted.keys(), "The recording ends before its EEG and motion streams begin.")
+    offered = find_electrodes(
+        tracks["eeg"].info, eeg, head_of(settings, eeg.cap), placed, recording.places_mm
     )
-    offered = find_electrodes(tracks["eeg"].info, eeg, head_of(settings, eeg.cap), placed)
     signals = read_signals(recording, analysis, offered)
     if dead := [label for label in offered.labels if label not in signals.electrodes.labels]:
         signals.summary["notices"].append(f"Left out as mostly rejected or missing: {', '.join(dead)}.")
     makers: dict[str, Callable[[], Any]] = {
         "seconds": partial(_seconds, signals, analysis),
-        "hex": partial(_hex_by_electrode, signals, analysis),
+        "hex": partial(_hex_by_electrode, signals, analysis) if "motion" in wanted else dict,
         "cospectra": partial(_cospectra, signals, analysis),
         "waves": lambda: signals.waves,
         **extract_trials.makers(signals, analysis, settings, trials),
@@ -79,7 +86,8 @@ def extract(
                 parts[name] = make()
         except InputError as error:
             parts[name] = str(error)
-    return Extract(signals.summary, signals.electrodes, *own_and_donor(signals.frames, analysis), parts)
+    own, donor = own_and_donor(signals.frames, analysis) if "motion" in wanted else (None, None)
+    return Extract(signals.summary, signals.electrodes, own, donor, parts)
 
 
 def _seconds(signals: Signals, analysis: Analysis) -> np.ndarray:

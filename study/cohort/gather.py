@@ -62,6 +62,12 @@ def gather(
             cohort.leave_out(str(entry), result.cause)
         else:
             cohort.records.append(Record(entry, digest, job.key, analysis, result))
+    if any(record.has_positions for record in cohort.records):
+        for record in (record for record in cohort.records if not record.has_positions):
+            cohort.leave_out(
+                str(record.entry), "It has no positions, and other recordings have. Check the table."
+            )
+        cohort.records = [record for record in cohort.records if record.has_positions]
     arrange(cohort, entries)
     add_swaps(cohort, jobs.run)
     return cohort
@@ -87,6 +93,8 @@ def add_swaps(cohort: Cohort, run: Callable[[str, list[Job]], list[Any]]) -> Non
     """One job for each path and person. The eye channel takes the matching recordings only, as a control."""
     people, records, planned = cohort.by_person(), cohort.records, []
     for n, path in enumerate(records if len(people) >= FEWEST_PEOPLE else ()):
+        if path.extract.own is None:
+            continue
         geometry = path.analysis.tables["stacc"].map
         for person, own in people.items():
             matching = cohort.matching(n, person)

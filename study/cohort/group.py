@@ -1,61 +1,97 @@
 """Runs each group analysis that the data allow, and notes why the others were left out."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...reports.summary import for_json
 from ...sim.head import quietly
-from ...stream.core.errors import InputError
+from ...stream.core.errors import InputError, require
 from ...stream.maths.surrogates import ALPHA
 from ...stream.signals.eeg.labels import plain_label
-from .cohort import Cohort, Finding
+from . import effects
+from .cohort import FEWEST_PEOPLE, Cohort, Finding
 from .papers import chen, crespo_garcia, feedback_trial, snider, white, zhang
 
 FORMAT = 1
 SECTIONS: dict[str, dict[str, Any]] = {
+    "The feedback trial": feedback_trial.ANALYSES,
     "Spatial theta maps (Snider et al., 2013)": snider.ANALYSES,
     "Six-fold modulation and coherence (Chen et al.)": chen.ANALYSES,
     "Slow theta and memory (Crespo-García et al.)": crespo_garcia.ANALYSES,
     "Sources of navigation (White et al.)": white.ANALYSES,
     "Travelling waves (Zhang and Jacobs, 2015)": zhang.ANALYSES,
-    "Feedback": feedback_trial.ANALYSES,
 }
+ANALYSES = {key: item for section in SECTIONS.values() for key, item in section.items()}
+MAIN_ANALYSES = ("arms", "learning", "maps", "swap", "memory", "blocks", "days", "hex")
+WITHOUT_POSITIONS = (*crespo_garcia.ANALYSES, *zhang.ANALYSES)
 ALIKE = {"main": "channel", "reference": "reference"}
 
 
 @dataclass(frozen=True)
 class Study:
-    """`findings` holds one for each analysis that ran, by its key in the summary."""
+    """`findings` holds one for each analysis that ran, by its key in the summary. `tests` has a row for each test."""
 
     cohort: Cohort
     findings: dict[str, Finding]
     summary: dict[str, Any]
+    tests: list[dict[str, Any]]
 
 
 def analyse_group(cohort: Cohort, notices: list[str]) -> Study:
-    findings, results = {}, {}
-    for key, (title, analysis) in (item for section in SECTIONS.values() for item in section.items()):
-        try:
-            with quietly():
-                findings[key] = analysis(cohort)
-        except (InputError, np.linalg.LinAlgError) as error:
-            cohort.leave_out(title, str(error))
-        results[key] = findings[key].summary if key in findings else None
+    """People whose result may come from their steps are left out of the tests, if enough others remain."""
+    warned = sorted({record.entry.participant for record in cohort.records if record.has_step_warning})
+    is_apart = bool(warned) and len(cohort.by_person()) - len(warned) >= FEWEST_PEOPLE
+    findings = _findings(cohort.without(warned) if is_apart else cohort, ANALYSES)
+    results = {key: findings[key].summary if key in findings else None for key in ANALYSES}
     for key, names in (("swap", ("ratio", "p")), ("memory", ("rho", "p"))):  # programs can count on these
         results[key] = results[key] or dict.fromkeys(names)
+    with_them = _findings(replace(cohort, left_out=[]), MAIN_ANALYSES if is_apart else ())
+    results["step_warning"] = {
+        "people": warned,
+        "kept_apart": is_apart,
+        "with_them": {key: finding.summary for key, finding in with_them.items()},
+    }
     summary = {
         "format": FORMAT,
         "participants": len(cohort.by_person()),
         "recordings": len(cohort.records),
         **results,
         "left_out": [{"what": what, "why": why} for what, why in cohort.left_out],
-        "warnings": _warnings(cohort) + _doubts(findings),
+        "warnings": _step_warning(warned, is_apart) + _warnings(cohort) + _doubts(findings),
         "notices": notices,
     }
-    return Study(cohort, findings, for_json(summary))
+    tests = [row for key, result in results.items() for row in effects.tests_in(result, key)]
+    return Study(cohort, findings, for_json(summary), for_json(tests))
+
+
+def _findings(cohort: Cohort, keys: Iterable[str]) -> dict[str, Finding]:
+    findings, has_positions = {}, any(record.has_positions for record in cohort.records)
+    for key in keys:
+        title, analysis = ANALYSES[key]
+        try:
+            require(
+                has_positions or key in WITHOUT_POSITIONS, "It needs positions, and the recordings have none."
+            )
+            with quietly():
+                findings[key] = analysis(cohort)
+        except (InputError, np.linalg.LinAlgError) as error:
+            cohort.leave_out(title, str(error))
+    return findings
+
+
+def _step_warning(people: list[str], is_apart: bool) -> list[str]:
+    done = (
+        "They are left out of the tests. The report repeats the main tests with them: give both in a paper."
+        if is_apart
+        else "Too few others are left, so they are in the tests, and every group result may come from steps."
+    )
+    return [f"The results of these people may come from their steps: {', '.join(people)}. {done}"] * bool(
+        people
+    )
 
 
 def _warnings(cohort: Cohort) -> list[str]:
@@ -70,6 +106,11 @@ def _warnings(cohort: Cohort) -> list[str]:
         warnings.append(
             f"Steps were not cleaned out of {uncleaned} of the {len(cohort.records)} recordings, as their settings "
             "say. To clean all of them, use --clean-steps."
+        )
+    if cohort.outcome != cohort.settings.outcome and any(record.has_positions for record in cohort.records):
+        warnings.append(
+            f"Most blocks have too little walking for {cohort.settings.outcome}, so blocks and arms are compared by "
+            "the map's z. That levels off for strong maps, and grows with the time walked."
         )
     if unscored := sorted(cohort.by_person().keys() - cohort.scores.keys()) if cohort.scores else ():
         warnings.append(f"Without a score, and so not in the tests of memory: {', '.join(unscored)}.")

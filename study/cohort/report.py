@@ -15,6 +15,7 @@ from ...reports.tables import flattened
 from ...sim.head import quietly
 from ...stream.core.errors import InputError, require
 from ..output import write_csv, write_figures, write_json
+from . import effects
 from .group import FORMAT, SECTIONS, Study
 from .papers.snider import own_over_swapped
 
@@ -28,6 +29,8 @@ COLUMNS = {
     "hex_z": ("hex.z", ".2f"),
     "orientation_deg": ("hex.orientation_deg", ".1f"),
 }
+LATER_COLUMNS = {"predicted": ("field.predicted", ".3f"), "step_share": ("steps.share", ".0%")}
+MOST_TESTS_SHOWN = 10
 CACHE_TAG = "Signature: 8a477f597d28d172789f06886806bc55\n"
 CAUTION = (
     "Each p allows for the comparisons within its own analysis only. Among so many analyses, expect one or two to "
@@ -102,12 +105,14 @@ def _recordings(study: Study) -> list[list[Any]]:
         entry, values = record.entry, (record.value(name) for name, _ in COLUMNS.values())
         score = cohort.scores.get(entry.participant)
         rows.append([entry.participant, entry.name, entry.day, entry.block, entry.arm, score, *values, ratio])
+        rows[-1] += [*(record.value(name) for name, _ in LATER_COLUMNS.values()), record.has_step_warning]
     header = ["participant", "recording", "day", "block", "arm", "score", *COLUMNS, "own_over_swapped"]
+    header += [*LATER_COLUMNS, "step_warning"]
     return [header, *sorted(rows, key=lambda row: str(row[0]))]
 
 
 def _results(study: Study) -> list[list[Any]]:
-    results = {key: study.summary[key] for key in study.findings}
+    results = {key: study.summary[key] for key in (*study.findings, "step_warning")}
     return [["measure", "value"], ["format", FORMAT], *map(list, flattened(results))]
 
 
@@ -128,7 +133,51 @@ def _left_out(study: Study) -> list[list[Any]]:
     return [["what", "why"], *map(list, study.cohort.left_out)]
 
 
-TABLES = {"recordings": _recordings, "results": _results, "swaps": _swaps, "left_out": _left_out}
+def _tests(study: Study) -> list[list[Any]]:
+    header = ["result", *effects.COLUMNS]
+    return [
+        header,
+        *([_degrees(test[key]) if key == "df" else test[key] for key in header] for test in study.tests),
+    ]
+
+
+def _degrees(df: Any) -> str:
+    return "" if df is None else ", ".join(f"{one:.4g}" for one in np.ravel(df))
+
+
+def _tests_html(study: Study, key: str) -> str:
+    rows = [
+        [
+            test["result"],
+            f"{test['test']}, {test['sided']}",
+            f"{test['statistic']} = {shown(test['value'], '.3g')}",
+            _degrees(test["df"]) or "–",
+            test["n"],
+            "{} = {} [{}, {}]".format(
+                test["effect"], *(shown(test[n], ".3g") for n in ("size", "ci_low", "ci_high"))
+            ),
+            test["correction"],
+            shown(test["p"], ".2g"),
+        ]
+        for test in study.tests
+        if test["result"].split(".")[0] == key
+    ]
+    table = html_table(
+        ["result", "test", "statistic", "df", "N", "effect size [95% interval]", "correction", "p"], rows
+    )
+    return (
+        f"<details{' open' * (len(rows) <= MOST_TESTS_SHOWN)}><summary>The tests</summary>{table}</details>"
+        * bool(rows)
+    )
+
+
+TABLES = {
+    "recordings": _recordings,
+    "results": _results,
+    "tests": _tests,
+    "swaps": _swaps,
+    "left_out": _left_out,
+}
 
 
 def _page(name: str, study: Study, settings: dict[str, Any], pictures: dict[int, bytes]) -> Iterator[str]:
@@ -137,18 +186,26 @@ def _page(name: str, study: Study, settings: dict[str, Any], pictures: dict[int,
     yield f"<p>{summary['recordings']} recordings of {summary['participants']} people. {CAUTION}</p>"
     yield from (f'<p class="alarm">{escape(warning)}</p>' for warning in summary["warnings"])
     yield html_list(summary["notices"])
-    if cohort.left_out:
-        yield "<h2>Left out</h2>" + html_table(["what", "why"], cohort.left_out)
     for section, analyses in SECTIONS.items():
-        ran = [(title, study.findings[key]) for key, (title, _) in analyses.items() if key in study.findings]
+        ran = [
+            (key, title, study.findings[key]) for key, (title, _) in analyses.items() if key in study.findings
+        ]
         yield f"<h2>{escape(section)}</h2>" * bool(ran)
         yield '<div class="findings">'
-        for title, finding in ran:
-            yield f'<section style="--charts: {len(finding.charts)}"><h3>{escape(title)}</h3>{html_list(finding.lines)}'
-            yield f'<div class="charts">{"".join(_card(c, pictures[id(c)]) for c in finding.charts)}</div></section>'
+        for key, title, finding in ran:
+            yield f"<section><h3>{escape(title)}</h3>{html_list(finding.lines)}"
+            yield f'<div class="charts">{"".join(_card(c, pictures[id(c)]) for c in finding.charts)}</div>'
+            yield f"{_tests_html(study, key)}</section>"
         yield "</div>"
+    if summary["step_warning"]["kept_apart"]:
+        yield "<h2>The main tests, with the people who have a step warning</h2>" + _tests_html(
+            study, "step_warning"
+        )
+    if cohort.left_out:
+        yield "<h2>Left out</h2>" + html_table(["what", "why"], cohort.left_out)
     header, *rows = _recordings(study)
     forms = ["", "", "", "", "", "g", *(form for _, form in COLUMNS.values()), ".3f"]
+    forms += [*(form for _, form in LATER_COLUMNS.values()), ""]
     yield "<h2>Recordings</h2>"
     yield html_table((name.replace("_", " ") for name in header), (map(shown, row, forms) for row in rows))
     notes: dict[str, list[str]] = {}

@@ -17,7 +17,7 @@ class StudySettings(Portable):
     forward_file: str = ""
     radius_mm: float = 15.0
     seed_mm: tuple[float, ...] = ()
-    outcome: Literal["stacc.z", "stacc.strength", "hex.z", "hex.beta"] = "stacc.z"
+    outcome: Literal["field.predicted", "stacc.z", "stacc.strength", "hex.z", "hex.beta"] = "field.predicted"
     permutations: int = 2000
     seed: int = 0
 

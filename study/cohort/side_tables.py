@@ -5,14 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ...formats.bids.electrodes import SPAN_MM, has_coordinate_system, read_bids_electrodes
 from ...formats.tables.sheet import read_sheet
 from ...stream.core.errors import listing, require
 from ...stream.core.frames import Marker
 from ...stream.core.protocol import COMMAND_PREFIX
 from ...stream.core.state import Portable
 from ...stream.signals.eeg.labels import plain_label
-
-SPAN_MM = (1.0, 400.0)
 
 
 @dataclass(frozen=True)
@@ -83,6 +82,9 @@ def read_electrodes(path: Path) -> Placed:
         {"x", "y", "z"} <= set(sheet.names), f"{path} needs the columns name, x, y and z, in millimetres."
     )
     xyz = np.column_stack([sheet.numbers(axis) for axis in "xyz"])
+    if has_coordinate_system(path):
+        places = read_bids_electrodes(path)
+        xyz = np.array([places.get(name, (np.nan,) * 3) for name in sheet.texts("name")])
     known = np.isfinite(xyz).all(axis=1)
     span = np.ptp(xyz[known], axis=0).max() if known.sum() > 1 else SPAN_MM[0]
     require(

@@ -22,6 +22,7 @@ from ...stream.measures.steps.measure import StepControls
 from ...stream.measures.waves.measure import FEWEST_ELECTRODES, Waves, WaveSettings
 from ...stream.pipeline import Analysis
 from ...stream.signals.features import Features
+from ...stream.signals.motion.trackers import NO_MOTION
 from .electrodes import Electrodes
 
 BY_BLOCK: tuple[type[Measure], ...] = (Walking, StaccMap, StaccTest, Field, Hexadirectional)
@@ -90,7 +91,9 @@ def read_signals(recording: Recording, analysis: Analysis, electrodes: Electrode
     hand_on()
     results = [measure.finish() for measure in measures]
     summary = build_summary(features.summary(), recording.notices + features.notices(), results)
-    _check(summary)
+    if analysis.signal.motion.stream != NO_MOTION:
+        _check(summary)
+    require(parts, "It holds too little EEG.")
     assert features.eeg and features.motion
     signals = Signals(
         summary,

@@ -10,6 +10,7 @@ from statsmodels.stats.multitest import multipletests
 
 from ...stream.core.errors import require
 from ...stream.maths.surrogates import ALPHA
+from . import effects
 from .cohort import FEWEST_PEOPLE
 from .settings import StudySettings
 
@@ -31,7 +32,10 @@ def mean_test(values: Any, alternative: str = "two-sided") -> Test:
             "people": len(values),
         }
     result = scipy.stats.ttest_1samp(values, 0.0, alternative=alternative)
-    return {"mean": values.mean(), "t": result.statistic, "p": result.pvalue, "people": len(values)}
+    t, df = result.statistic, len(values) - 1
+    test = {"mean": values.mean(), "t": t, "p": result.pvalue, "people": len(values)}
+    d = effects.standardised("Cohen's d", t, df, len(values))
+    return test | effects.details("one-sample t test", "t", t, df, d, alternative)
 
 
 def corrected(tests: dict[str, Test], method: str) -> dict[str, Test]:
@@ -39,8 +43,12 @@ def corrected(tests: dict[str, Test], method: str) -> dict[str, Test]:
     names = [name for name, test in tests.items() if np.isfinite(test["p"])]
     adjusted = multipletests([tests[name]["p"] for name in names], method=method)[1] if names else []
     by_name = dict(zip(names, adjusted, strict=True))
+    correction = {"correction": f"{effects.CORRECTIONS[method]}, over {len(names)} tests"}
     return {
-        name: test | {"p": by_name.get(name, np.nan), "plain_p": test["p"]} for name, test in tests.items()
+        name: test
+        | {"p": by_name.get(name, np.nan), "plain_p": test["p"]}
+        | ({"details": test["details"] | correction} if "details" in test else {})
+        for name, test in tests.items()
     }
 
 
@@ -66,14 +74,18 @@ def correlation(x: Any, y: Any, settings: StudySettings, ranked: bool = True) ->
     require(np.ptp(x) and np.ptp(y), "One of the two values is the same for everyone.")
     x, y = (scipy.stats.zscore(scipy.stats.rankdata(v) if ranked else v) for v in (x, y))
     p = permutation_p(x, lambda order, axis: np.abs(order @ y), "pairings", settings, vectorized=True)
-    return {"rho" if ranked else "r": float(x @ y / len(x)), "p": p, "people": len(x)}
+    r = effects.correlation(float(x @ y / len(x)), len(x), ranked)
+    name = f"{'Spearman' if ranked else 'Pearson'} correlation, by permutation"
+    return {r.effect: r.size, "p": p, "people": len(x)} | effects.details(
+        name, r.effect, r.size, len(x) - 2, r
+    )
 
 
 def mixed_slope(by_person: list[np.ndarray]) -> Test:
     """y on x, from each person's two rows of those, with a random slope.
 
-    Both are centred in each person, so that differences between people do not count. The Wald statistic is taken
-    as t with one degree of freedom less than there are people, since the usual z is too lax for a dozen.
+    Both are centred in each person, so that differences between people do not count. It is a t test with
+    df = N − 1, since the usual z is too lax for a dozen people.
     """
     by_person = [rows for rows in by_person if rows.shape[1] >= 3 and np.ptp(rows, axis=1).all()]
     require(len(by_person) >= FEWEST_PEOPLE, f"Fewer than {FEWEST_PEOPLE} people have values that vary.")
@@ -90,7 +102,10 @@ def mixed_slope(by_person: list[np.ndarray]) -> Test:
         slopes = mean_test([np.polyfit(own_x, own_y, 1)[0] for own_x, own_y in by_person])
         slope, t, model = slopes["mean"], slopes["t"], "each person's slope"
     p = 2 * scipy.stats.t.sf(abs(t), len(by_person) - 1)
-    return {"slope": slope, "t": t, "p": p, "people": len(by_person), "observations": len(x), "model": model}
+    test = {"slope": slope, "t": t, "p": p, "people": len(by_person), "observations": len(x), "model": model}
+    name = "mixed model with random slopes" if model == "mixed" else "t test of each person's slope"
+    size = effects.estimate("slope", slope, abs(slope / t), len(by_person) - 1)
+    return test | effects.details(name, "t", t, len(by_person) - 1, size)
 
 
 def level_effect(table: np.ndarray) -> Test:
@@ -99,7 +114,9 @@ def level_effect(table: np.ndarray) -> Test:
     people, levels = np.eye(len(table))[person], np.eye(table.shape[1])[level, 1:]
     without, full = (sm.OLS(table[person, level], x).fit() for x in (people, np.hstack((people, levels))))
     f, p, df = full.compare_f_test(without)
-    return {"change": full.params[-1], "f": f, "df": [df, full.df_resid], "p": p, "people": len(table)}
+    test = {"change": full.params[-1], "f": f, "df": [df, full.df_resid], "p": p, "people": len(table)}
+    change = effects.estimate("last less first", full.params[-1], full.bse[-1], full.df_resid)
+    return test | effects.details("repeated-measures ANOVA", "F", f, test["df"], change)
 
 
 def spacing(places: np.ndarray) -> float:
@@ -172,6 +189,16 @@ def map_summary(maps: dict[str, np.ndarray], values: np.ndarray) -> tuple[Test, 
         "significant": {way: int((maps[f"{way}_p"] <= ALPHA).sum()) for way in ways},
         "cells": int(np.isfinite(maps["z"]).sum()),
         "people": len(values),
+        **effects.details(
+            "cluster permutation test of signed ranks",
+            "z at the peak",
+            maps["z"][peak],
+            None,
+            effects.mean_of(
+                "mean at the peak (too large, as the peak was chosen)", values[(slice(None), *peak)]
+            ),
+            correction="clusters, over all cells",
+        ),
     }, peak
 
 

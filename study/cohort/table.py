@@ -12,6 +12,7 @@ from ...formats.inputs import Source
 from ...formats.tables.sheet import Sheet, read_sheet
 from ...formats.text import encoding_notices
 from ...stream.core.errors import InputError, listing, require
+from ...stream.signals.motion.trackers import NO_MOTION
 
 PARTICIPANT = ("participant", "participant_id")
 OPTIONAL = (
@@ -61,7 +62,7 @@ def read_cohort(path: Path) -> tuple[list[Entry], list[str]]:
 def _from_table(path: Path) -> tuple[list[Entry], list[str]]:
     sheet = read_sheet(path, PARTICIPANT)
     require(
-        "recording" in sheet.names or {"eeg", "motion"} <= set(sheet.names),
+        "recording" in sheet.names or "eeg" in sheet.names,
         f"{path} needs a column 'recording', or the columns 'eeg' and 'motion'. It has {listing(sheet.names)}.",
     )
     sheet = _without_other_rows(sheet)
@@ -81,7 +82,8 @@ def _from_table(path: Path) -> tuple[list[Entry], list[str]]:
         files = {name: _beside(path, text) for name, text in row.items() if text}
         # Beside a recording, eeg and motion name its streams.
         eeg, motion = (
-            row[name] if row["recording"] else str(files.get(name, "")) for name in ("eeg", "motion")
+            row[name] if row["recording"] or row[name] == NO_MOTION else str(files.get(name, ""))
+            for name in ("eeg", "motion")
         )
         source = Source(
             files.get("recording"),

@@ -170,7 +170,7 @@ def _fresh_cohort(seed):
         participant, _ = make_participant(design, person, 0)
         recording = synthetic_recording(participant.truth, NULL_S, participant.path)
         frames = frames_of(recording, [stacc.probe, replace(stacc.probe, channel="eog")])[0]
-        kept = Extract({}, None, *own_and_donor(frames, analysis), {})
+        kept = Extract({"blocks": [], "warnings": []}, None, *own_and_donor(frames, analysis), {})
         records.append(Record(Entry(person.name, "", None), person.name, person.name, analysis, kept))
     cohort = Cohort(records, replace(QUICK.tables["study"], seed=seed), {})
     add_swaps(cohort, lambda _, jobs: [job.work() for job in jobs])

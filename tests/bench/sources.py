@@ -9,12 +9,26 @@ from thetamap.sim.head import standard_head
 from thetamap.sim.participant import Truth, synthetic_recording
 from thetamap.stream.measures.stacc.measure import StaccTest
 from thetamap.stream.pipeline import Analysis
+from thetamap.stream.signals.eeg.labels import CAPS
 from thetamap.stream.signals.eeg.montage import EegSettings
 from thetamap.stream.signals.features import SignalSettings
 from thetamap.study.analyze import analyze
 from thetamap.study.calibration.calibrate import METHODS, calibrate
+from thetamap.study.calibration.fit import tuned_to_map
+from thetamap.study.power import in_parallel
 
 from bench.common import table
+from support.feeding import changed
+
+LABELS = [*CAPS["biosemi32"].split(), "M1", "M2", "VEOG"]
+
+
+def only(recording, labels):
+    info = recording.tracks[0].info
+    columns = [info.labels.index(label) for label in labels]
+    return changed(
+        recording, 0, lambda t, x: (t, x[:, columns]), channels=tuple(info.channels[c] for c in columns)
+    )
 
 
 def other_head(seed):
@@ -36,30 +50,37 @@ def stacc(recording, **eeg):
     ]
 
 
-def sources(seeds=2):
-    """Five minutes of 72 channels, planted through another head than the one that locates."""
+def _one_person(seed):
+    recording, place = planted(seed, 300)
+    recording, head = only(recording, LABELS), standard_head()
+    rows = {}
+    for method in METHODS:
+        result = calibrate(recording, head, method, tune_to_map=False)
+        rows[method] = [np.nan] * 3
+        if result.filters.parietal:
+            n = result.filters.find("parietal")
+            weights = list(result.filters.weights)
+            weights[n] = tuple(tuned_to_map(result.data, result.components[n].scalp).tolist())
+            both = result.filters, replace(result.filters, weights=tuple(weights))
+            error = np.linalg.norm(1000 * result.components[n].location - place)
+            rows[method] = [*(stacc(recording, channel="parietal", filters=one)["z"] for one in both), error]
+    return stacc(recording)["z"], rows
+
+
+def sources(seeds=10):
+    """Five minutes of a 32-electrode cap, planted through another head than the one that locates"""
+    at_pz, people = zip(*in_parallel(_one_person, range(seeds)), strict=True)
+    print("z at Pz:", ", ".join(f"{z:.1f}" for z in at_pz), f"(mean {np.mean(at_pz):.1f})\n")
     rows = []
-    for seed in range(seeds):
-        recording, place = planted(seed, 300)
-        at_pz = stacc(recording)["z"]
-        for method in METHODS:
-            result = calibrate(recording, standard_head(), method)
-            row = [
-                seed,
-                method,
-                len(result.filters.blinks),
-                len(result.filters.ocular),
-                f"{at_pz:.1f}",
-                "-",
-                "-",
-            ]
-            if result.filters.parietal:
-                found = result.components[result.filters.find("parietal")].location
-                z = stacc(recording, channel="parietal", filters=result.filters)["z"]
-                row[-2:] = f"{z:.1f}", f"{np.linalg.norm(1000 * found - place):.0f}"
-            rows.append(row)
+    for method in METHODS:
+        published, tuned, error = np.array([person[method] for person in people]).T
+        z = [f"{np.nanmean(one):.1f}, above Pz in {np.sum(one > at_pz)}" for one in (published, tuned)]
+        rows.append(
+            [method, np.isfinite(error).sum(), *z, f"{np.nanmedian(error):.0f} ({np.nanmax(error):.0f})"]
+        )
+        print(method, "tuned:", ", ".join(f"{z:.1f}" for z in tuned), "\n")
     table(
-        ["seed", "method", "blink components", "ocular", "z at Pz", "z of the component", "error (mm)"], rows
+        ["method", "source found", "mean z as published", "mean z, tuned", "median error (largest), mm"], rows
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from thetamap.formats.bids.electrodes import electrodes_beside
 from thetamap.formats.bids.read import read_bids
 from thetamap.formats.bids.read_motion import read_bids_motion
 from thetamap.stream.core.errors import InputError
@@ -190,3 +191,32 @@ def test_public_sidecars_with_data_filled_in(recordings, tmp_path):
         "left",
         "headRigid_X",
     )
+
+
+@pytest.mark.parametrize(
+    ("system", "described", "unit", "first", "expected"),
+    [
+        ("CapTrak", "", "cm", "1\t9\t2", (10, 90, 20)),
+        ("EEGLAB", "", "mm", "90\t-10\t20", (10, 90, 20)),
+        ("Other", "ALS, from between the ears", "m", "0.09\t-0.01\t0.02", (10, 90, 20)),
+        ("Other", "Our own", "mm", "10\t90\t20", "axes"),
+        ("CTF", "", "mm", "0.09\t-0.01\t0.02", "Correct the unit"),
+        ("CTF", "", "n/a", "90\t-10\t20", "m, cm or mm"),
+        ("CTF", "", "mm", "90\tleft\t20", "no number"),
+    ],
+)
+def test_electrode_positions_come_in_millimetres_with_x_to_the_right(
+    tmp_path, system, described, unit, first, expected
+):
+    (tmp_path / "sub-1_space-A_electrodes.tsv").write_text(
+        f"name\tx\ty\tz\nFp2\t{first}\nRef\t0\t0\t0\nEOG\tn/a\tn/a\tn/a\n"
+    )
+    fields = {"System": system, "SystemDescription": described, "Units": unit}
+    (tmp_path / "sub-1_space-A_coordsystem.json").write_text(
+        json.dumps({f"EEGCoordinate{k}": v for k, v in fields.items()})
+    )
+    places = electrodes_beside(tmp_path / "sub-1_task-a_eeg.edf", notices := [])
+    if isinstance(expected, str):
+        assert not places and expected in notices[0]
+    else:
+        assert places["Fp2"] == pytest.approx(expected) and places.keys() == {"Fp2", "Ref"} and not notices

@@ -18,25 +18,14 @@ from thetamap.launch.settings import parse_launch
 from thetamap.sim.head import own_head, standard_head
 from thetamap.stream.core.chunks import Channel
 from thetamap.stream.core.errors import InputError
-from thetamap.stream.signals.eeg.labels import CAPS
 from thetamap.stream.signals.eeg.montage import Montage
 from thetamap.stream.signals.eeg.spatial_filters import SpatialFilters
 from thetamap.stream.signals.features import SignalSettings
 from thetamap.study.calibration.calibrate import calibrate, locate
 from thetamap.study.calibration.data import check_rank, gather
 
-from bench.sources import planted, stacc
+from bench.sources import LABELS, only, planted, stacc
 from support.feeding import arrays, changed
-
-LABELS = [*CAPS["biosemi32"].split(), "M1", "M2", "VEOG"]
-
-
-def only(recording, labels):
-    info = recording.tracks[0].info
-    columns = [info.labels.index(label) for label in labels]
-    return changed(
-        recording, 0, lambda t, x: (t, x[:, columns]), channels=tuple(info.channels[c] for c in columns)
-    )
 
 
 def run(*arguments):
@@ -66,15 +55,13 @@ def head(tmp_path_factory):
 
 
 @pytest.mark.parametrize("method", ["ajdc", "ica", "lcmv"])
-def test_the_planted_source_is_located_and_its_map_beats_pz(walk, head, method, request):
+def test_the_planted_source_is_located_and_its_map_beats_pz(walk, head, method):
     recording, place = walk
     result = calibrate(recording, head, method)
     filters = result.filters
     assert np.linalg.norm(1000 * result.components[filters.find("parietal")].location - place) < 20
     assert len(filters.blinks) == 1 and filters.ocular == filters.blinks
     assert result.data.walking_only == (method == "ica") == (result.data.seconds < 230)
-    if method == "ica":
-        request.applymarker(pytest.mark.xfail(strict=True, reason="ICA's component maps worse than Pz does"))
     assert stacc(recording, channel="parietal", filters=filters)["z"] > stacc(recording)["z"]
 
 

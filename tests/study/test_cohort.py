@@ -52,6 +52,15 @@ def test_a_small_cohort_runs_each_papers_analysis(tmp_path):
     ]
     for name in ("maps.mean", "speed.slope", "sources.theta.db", "wave_speed.r"):  # the strongest effects
         assert lookup(summary, name) > 0, name
+    with (tmp_path / "out/tests.csv").open(encoding="utf-8-sig", newline="") as file:
+        tests = {row["result"]: row for row in csv.DictReader(file)}
+    ran = {key for key, part in summary.items() if isinstance(part, dict) and key != "step_warning"}
+    assert {name.split(".")[0] for name in tests} == ran and "memory.predicted" in tests
+    for row in tests.values():
+        assert all(row[name] for name in ("test", "statistic", "sided", "n", "effect", "correction", "p")), (
+            row
+        )
+        assert not row["size"] or float(row["ci_low"]) <= float(row["size"]) <= float(row["ci_high"]), row
     scalp_map = next((tmp_path / "out/report-figures").glob("*scalp-map.svg"))
     assert 'id="head"' in scalp_map.read_text("utf-8") and "x_mm" in scalp_map.with_suffix(".csv").read_text(
         "utf-8"

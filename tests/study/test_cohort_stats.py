@@ -12,7 +12,7 @@ from thetamap.sim.head import quietly
 from thetamap.stream.measures.stacc.displacement import MapGeometry, displacement_map
 from thetamap.stream.measures.stacc.measure import StaccSettings
 from thetamap.stream.pipeline import Analysis
-from thetamap.study.cohort import stats
+from thetamap.study.cohort import group, stats
 from thetamap.study.cohort.cohort import Cohort, Record
 from thetamap.study.cohort.papers import feedback_trial, snider, white
 from thetamap.study.cohort.settings import StudySettings
@@ -28,7 +28,8 @@ SETTINGS = StudySettings(permutations=200)
 def cohort_of(summaries, people, **columns):
     entries = [Entry(p, "", None, **{k: v[n] for k, v in columns.items()}) for n, p in enumerate(people)]
     records = [
-        Record(e, "", "", None, SimpleNamespace(summary=s)) for e, s in zip(entries, summaries, strict=True)
+        Record(e, "", "", None, SimpleNamespace(summary=s, own=()))
+        for e, s in zip(entries, summaries, strict=True)
     ]
     return Cohort(records, SETTINGS, {})
 
@@ -156,3 +157,40 @@ def test_learning_in_the_true_arm_only(crossover):
         (expected.statistic, expected.pvalue, crossover)
     )
     assert curves["true"]["p"] < 0.001 and curves["control"]["p"] > 0.05
+
+
+def test_intervals_agree_with_scipy_and_hold_the_true_effect_in_95_percent():
+    random = np.random.default_rng(0)
+    x, y = random.normal(size=(2, 20))
+    found = stats.correlation(x, x + y, SETTINGS, ranked=False)["details"]
+    expected = scipy.stats.pearsonr(x, x + y).confidence_interval()
+    assert (found["ci_low"], found["ci_high"], found["df"]) == pytest.approx((*expected, 18), abs=1e-3)
+    one = [stats.mean_test(random.normal(0.8, 1, 10))["details"] for _ in range(400)]
+    two = [
+        feedback_trial._compared(
+            *({f"{m}{n}": random.normal(m) for n in range(size)} for m, size in ((0.8, 8), (0, 14)))
+        )["details"]
+        for _ in range(400)
+    ]
+    for tests in (one, two):
+        assert 0.92 < np.mean([test["ci_low"] < 0.8 < test["ci_high"] for test in tests]) < 0.98
+
+
+def test_people_with_a_step_warning_are_kept_apart(monkeypatch):
+    monkeypatch.setattr(group, "ANALYSES", {key: group.ANALYSES[key] for key in ("maps", "swap", "memory")})
+    monkeypatch.setattr(group, "MAIN_ANALYSES", ("maps",))
+    common = {"blocks": [], "steps": {"cleaned": True}, "input": {"eeg": {"main": "Pz", "reference": "none"}}}
+    summaries = [
+        common | {"stacc": {"z": z}, "warnings": ["The map may come from the steps."] * (z > 5)}
+        for z in (0.1, -0.4, 0.6, -0.3, 9, 10)
+    ]
+    study = group.analyse_group(cohort_of(summaries, "ABCDEF"), [])
+    apart = study.summary["step_warning"]
+    assert apart["people"] == ["E", "F"] and "E, F" in study.summary["warnings"][0]
+    assert (
+        study.summary["maps"]["mean"] == pytest.approx(0, abs=1e-9) and apart["with_them"]["maps"]["mean"] > 3
+    )
+    assert [(test["result"], test["n"]) for test in study.tests] == [
+        ("maps", 4),
+        ("step_warning.with_them.maps", 6),
+    ]

@@ -1,9 +1,17 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
+import numpy as np
+import pytest
+from statsmodels.stats.power import TTestIndPower
+
+from thetamap.sim.cohort import Design
+from thetamap.stream.core.errors import InputError
 from thetamap.stream.pipeline import Analysis
 from thetamap.study.power import DetectionRate, estimate_power
+from thetamap.study.trial_size import SIZES, OutcomeModel, _chances, _outcomes, pilot_of
 
-from support.scenarios import NOTHING
+from support.scenarios import NOTHING, planted
 
 
 def test_a_strong_map_is_nearly_always_found_and_an_absent_grid_seldom():
@@ -13,3 +21,24 @@ def test_a_strong_map_is_nearly_always_found_and_an_absent_grid_seldom():
 
 def test_the_interval_is_wilsons():
     assert str(DetectionRate(80, 100)) == "80.0% (80 of 100; 95% interval 71% to 87%)"
+
+
+def test_maps_planted_on_a_pilot_have_their_share_and_the_pilots_own_is_gone():
+    pilot = pilot_of(planted(0, 240, map_share=0.3), Analysis())
+    outcomes = _outcomes(NOTHING, [150, 600], Analysis(), pilot, (0, np.array([0, 0, 0.3, 0.3])))[:, 1]
+    assert np.abs(outcomes[1, :2]).max() < 0.04 and (outcomes[1, 2:] > 0.25).all()
+    with pytest.raises(InputError, match="usable walking"):
+        pilot_of(planted(0, 40), Analysis())
+
+
+def test_the_chance_of_a_trial_agrees_with_statsmodels():
+    random, design = np.random.default_rng(0), Design(1, truth=replace(NOTHING, map_share=0.1), gain=2.0)
+    shares = random.uniform(0.02, 0.36, 20_000)
+    drawn = OutcomeModel(shares, shares * (1 + random.normal(0, 0.2, len(shares)))).draw(
+        np.full(9999, 0.2), random
+    )
+    assert (drawn.mean(), drawn.std()) == pytest.approx((0.2, 0.04), rel=0.03)
+    model = SimpleNamespace(draw=lambda shares, random: np.log(shares) + random.normal(0, 0.5, shares.shape))
+    # Each person's change is then log 2, with an SD of 0.5 times the root of 2.
+    expected = TTestIndPower().power(np.log(2) / np.sqrt(0.5), SIZES[:30], 0.05)
+    assert _chances(model, design, 1.0)[4:30] == pytest.approx(expected[4:], abs=0.04)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...core.chunks import TIME_SLACK
 from ...core.errors import require
 from ...core.figures import Figure, Plot
 from ...core.frames import Frames
@@ -18,13 +17,13 @@ from ..overview import ThinnedPath
 from ..stacc.measure import StaccSettings, as_recorded
 from .learner import FieldLearner, Predicted
 from .picture import FittedField, field_figures, fitted_field
+from .prediction import predicted_correlation
 from .shape import GridShape
 
 SIZE_S, CALIBRATION_S = 4.0, 300.0  # how long the coefficient's size, and the scores' spread, are remembered
 STANDING = 0.15  # of the usual evidence: less than this, as in standing still, draws the score to 0
 USUAL_SPREAD, USUAL_SPREAD_S = 0.018, 5.0  # the scores' variance to start from, and its weight
 REDRAW_S = 2.0
-SHORTEST_PREDICTED_S = 40.0
 
 
 @dataclass(frozen=True)
@@ -91,35 +90,6 @@ class RecentFit(Portable):
         return float(kept * fit / np.sqrt(variance)), float(kept * shifted_fit / np.sqrt(variance))
 
 
-class PredictionScore(Portable):
-    """The correlation of the coefficient with the field's prediction, over the second half of the walking.
-
-    Unlike z, it keeps growing with the map's share of the variance.
-    """
-
-    def __init__(self) -> None:
-        self._start = np.nan
-        self._sums = np.zeros((4, 0))  # for each second: its walking, and the sums of f·w, f² and w²
-
-    def push(self, samples: Predicted) -> None:
-        if not len(samples.t):
-            return
-        self._start = float(np.fmin(self._start, samples.t[0]))
-        seconds = (samples.t - self._start + TIME_SLACK).astype(int)
-        if seconds[-1] >= self._sums.shape[1]:
-            self._sums = np.pad(self._sums, [(0, 0), (0, seconds[-1] + 60 - self._sums.shape[1])])
-        f, w = samples.template.real, samples.w
-        for row, terms in zip(self._sums, (1.0, f * w, f * f, w * w), strict=True):
-            np.add.at(row, seconds, samples.dt * terms)
-
-    def read(self) -> float:
-        walked = np.cumsum(self._sums[0])
-        if not len(walked) or walked[-1] < SHORTEST_PREDICTED_S:
-            return np.nan
-        _, both, field, signal = self._sums[:, walked > walked[-1] / 2 + TIME_SLACK].sum(axis=1)
-        return float(both / np.sqrt(field * signal)) if field * signal else np.nan
-
-
 class Field(Measure):
     """`map_now` scores the present against a field learnt from the past, including earlier blocks in this room."""
 
@@ -136,7 +106,7 @@ class Field(Measure):
         self._probe, _ = self.probes(settings, tables)
         self._learner, self._fit = FieldLearner(), RecentFit(settings.memory_s)
         self._own: FieldLearner | None = None  # this block alone, where the learner began in an earlier one
-        self._path, self._prediction = ThinnedPath(2), PredictionScore()
+        self._path = ThinnedPath(2)
         self._now = np.nan
         self._is_over = False
         self._drawn: tuple[float, list[Figure]] = -np.inf, []
@@ -152,9 +122,7 @@ class Field(Measure):
 
     def push(self, frames: Frames) -> None:
         w, recorded = frames[self._probe], frames[as_recorded(self._probe)]
-        predicted = self._learner.push(frames, w, recorded)
-        self._fit.push(predicted)
-        self._prediction.push(predicted)
+        self._fit.push(self._learner.push(frames, w, recorded))
         if self._own:
             self._own.push(frames, w, recorded, predict=False)
         self._path.push(frames, frames.xy.T)
@@ -169,7 +137,9 @@ class Field(Measure):
     def summary(self) -> dict[str, Any]:
         field = self._result()
         shape = {name: getattr(field, name) for name in (*asdict(GridShape()), "stands_out")}
-        return {"field": shape | {"predicted": self._prediction.read()}}
+        return {
+            "field": shape | {"predicted": predicted_correlation((self._own or self._learner).all_sums())}
+        }
 
     def arrays(self) -> dict[str, dict[str, np.ndarray]]:
         field = self._result()

@@ -86,10 +86,16 @@ class FieldSums(Portable):
         self._noise += np.abs((along_x * sums[1:, None]) @ along_y) ** 2
         self.seconds += float(sums[0].sum())
 
-    def spectrum(self, centre: np.ndarray | None = None) -> "Spectrum | None":
-        """Of the samples within reach of `centre`, which is the middle of them all unless given."""
-        slots = self._slots.rows
-        if not self.seconds:
+    @property
+    def slots(self) -> np.ndarray:
+        return self._slots.rows
+
+    def spectrum(
+        self, centre: np.ndarray | None = None, among: np.ndarray | None = None
+    ) -> "Spectrum | None":
+        """Of all slots or those `among` them, within reach of `centre`, which is their middle unless given."""
+        slots = self._slots.rows if among is None else self._slots.rows[:, among]
+        if not slots[2].any():
             return None
         centre = np.median(slots[:2], axis=1) if centre is None else centre
         slots = slots[:, (np.abs(slots[:2] - centre[:, None]) <= REACH_M).all(axis=0)]
@@ -126,13 +132,19 @@ class Spectrum:
         self._snr = np.abs(self._sums) ** 2 / self._power * (self._band > 0)
         self._kept = self._band * (self._snr**2 / (self._snr**2 + HALF_KEPT_SNR**2 * (np.sqrt(2) - 1))) ** 2
 
-    def template(self) -> Template:
+    def template(self, check_steps: bool = True) -> Template:
         values = self._to_floor(self._sums / self._power * self._kept)
         # The same size at every update, so that a score's recent past and its present weigh alike.
         visited = Template(self.corner, values).at(self._slots[:2, -2000:].T)
         return Template(
-            self.corner, values / np.float32(np.sqrt(np.mean(visited.real**2)) or 1.0), self.exceeds_steps
+            self.corner,
+            values / np.float32(np.sqrt(np.mean(visited.real**2)) or 1.0),
+            check_steps and self.exceeds_steps,
         )
+
+    def predict(self, xy: np.ndarray) -> np.ndarray:
+        """The field at these places, with an RMS of 1 on the path that it was fitted on."""
+        return self.template(check_steps=False).at(xy).real
 
     def picture(self) -> np.ndarray:
         """`[x, y]` on the cells, with an SD of 1; NaN away from the path."""

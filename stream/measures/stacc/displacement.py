@@ -1,5 +1,6 @@
 """The spatial displacement autocorrelation map, as Snider and colleagues (2013) define it."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,15 @@ from ...core.buffer import Buffer
 from ...core.errors import require
 from ...core.jit import kernel
 from ...core.state import Portable
-from ...maths.pair_sums import PairSums
+from ...maths.bucket_pairs import LANES, BucketPairs
+from ...maths.pair_sums import LAG_SLACK_S, LARGEST_FFT_CELLS, PairSums
 
 SMALLEST_VARIANCE = 1e-6  # as a share of the mean w²; below it a variance is rounding
 SETTLE_SAMPLES = 60_000
+SAMPLES_FOR_FFT = (
+    70  # for each cell across the displacements; with more, the FFT's linear cost beats visiting all pairs
+)
+SIGNALS_AT_ONCE = 6
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,20 @@ class MapGeometry(Portable):
         require(self.reach_m <= 300 * self.bin_m, "reach_m can be 300 bins at most; make bin_m larger")
         require(self.lag_s > 0 and self.min_pairs > 0, "lag_s and min_pairs must be positive")
 
+    @property
+    def cells_per_bin(self) -> int:
+        return round(self.bin_m / self.cell_m)
+
+    @property
+    def bins(self) -> int:
+        """On each side of zero."""
+        return round(self.reach_m / self.bin_m)
+
+    @property
+    def reach_cells(self) -> int:
+        """The outermost bins are whole: the reach ends at their outer edge."""
+        return self.bins * self.cells_per_bin + self.cells_per_bin // 2
+
 
 @dataclass(frozen=True)
 class DisplacementMap(Portable):
@@ -52,26 +72,49 @@ class DisplacementMap(Portable):
         return float(values.std()) if len(values) > 1 else np.nan
 
 
-@kernel
-def _bin_correlations(sums: np.ndarray, cells_per_bin: int, smallest_variance: float) -> np.ndarray:
-    """For each bin: its pairs, and the count, sum and sum of squares of its cells' defined correlations."""
-    half = cells_per_bin // 2
-    reach_x, reach_y = sums.shape[0] // 2, sums.shape[1] // 2
-    bins_x, bins_y = (reach_x + half) // cells_per_bin, (reach_y + half) // cells_per_bin
-    out = np.zeros((4, 2 * bins_x + 1, 2 * bins_y + 1))
-    bin_of_y = (np.arange(sums.shape[1]) - reach_y + half) // cells_per_bin + bins_y
-    for x in range(sums.shape[0]):
-        bx = (x - reach_x + half) // cells_per_bin + bins_x
-        for y in range(sums.shape[1]):
-            n, w1, w2, ww1, ww2, w12 = sums[x, y]
-            out[0, bx, bin_of_y[y]] += n
-            spread1, spread2, least = n * ww1 - w1 * w1, n * ww2 - w2 * w2, smallest_variance * n * n
+@kernel(error_model="numpy")
+def _add_to_bins(
+    totals: np.ndarray,
+    sums: np.ndarray,
+    terms: np.ndarray,
+    first_dx: int,
+    cells_per_bin: int,
+    smallest_variance: float,
+) -> None:
+    """For each bin: its pairs, and the count, sum and sum of squares of its cells' defined correlations.
+
+    `sums[group, dx, dy, lane]` holds the six sums at the groups and lanes in `terms`. Both grids are centred on dy = 0.
+    """
+    half, bins_x, bins_y = cells_per_bin // 2, totals.shape[1] // 2, totals.shape[2] // 2
+    bin_of_y = (np.arange(sums.shape[2]) - sums.shape[2] // 2 + half) // cells_per_bin + bins_y
+    (g0, g1, g2, g3, g4, g5), (k0, k1, k2, k3, k4, k5) = terms[0], terms[1]
+    for x in range(sums.shape[1]):
+        bx = (x + first_dx + half) // cells_per_bin + bins_x
+        for y in range(sums.shape[2] if 0 <= bx < totals.shape[1] else 0):
+            n, by = sums[g0, x, y, k0], bin_of_y[y]
+            if n == 0 or not 0 <= by < totals.shape[2]:
+                continue
+            totals[0, bx, by] += n
+            w1, w2, least = sums[g1, x, y, k1], sums[g2, x, y, k2], smallest_variance * n * n
+            spread1, spread2 = n * sums[g3, x, y, k3] - w1 * w1, n * sums[g4, x, y, k4] - w2 * w2
             if n >= 3 and spread1 > least and spread2 > least:
-                r = (n * w12 - w1 * w2) / np.sqrt(spread1 * spread2)
-                out[1, bx, bin_of_y[y]] += 1
-                out[2, bx, bin_of_y[y]] += r
-                out[3, bx, bin_of_y[y]] += r * r
-    return out
+                r = (n * sums[g5, x, y, k5] - w1 * w2) / np.sqrt(spread1 * spread2)
+                totals[1, bx, by] += 1
+                totals[2, bx, by] += r
+                totals[3, bx, by] += r * r
+
+
+def _from_totals(totals: np.ndarray, geometry: MapGeometry) -> DisplacementMap:
+    defined, steps = (
+        (totals[0] >= geometry.min_pairs) & (totals[1] >= 2),
+        np.arange(-geometry.bins, geometry.bins + 1),
+    )
+    keep_x, keep_y = (np.abs(steps) <= np.abs(steps[defined.any(axis=k)]).max(initial=0) for k in (1, 0))
+    pairs, count, total, squares = np.where(defined, totals, np.nan)[:, keep_x][:, :, keep_y]
+    mean = total / count
+    se = np.sqrt(np.maximum(squares / count - mean**2, 0) / (count - 1))
+    dx, dy = (np.round(steps[kept] * geometry.bin_m, 9) for kept in (keep_x, keep_y))
+    return DisplacementMap(mean, se, np.nan_to_num(pairs).astype(np.int64), dx, dy)
 
 
 class RunningMap(Portable):
@@ -79,10 +122,7 @@ class RunningMap(Portable):
 
     def __init__(self, geometry: MapGeometry) -> None:
         self._geometry = geometry
-        self._cells_per_bin = round(geometry.bin_m / geometry.cell_m)
-        # The outermost bins are whole: the reach ends at their outer edge.
-        self._bins = round(geometry.reach_m / geometry.bin_m)
-        self._sums = PairSums(geometry.lag_s, self._bins * self._cells_per_bin + self._cells_per_bin // 2)
+        self._sums = PairSums(geometry.lag_s, geometry.reach_cells)
         self._waiting = Buffer(4)
         self._samples = 0
         self._squares = 0.0
@@ -110,19 +150,70 @@ class RunningMap(Portable):
         self._waiting.drop(rows.shape[1])
 
     def _bin(self) -> DisplacementMap:
-        smallest = SMALLEST_VARIANCE * self._squares / max(self._samples, 1)
-        totals = _bin_correlations(self._sums.sums, self._cells_per_bin, smallest)
-        x, y = (np.arange(size) - size // 2 for size in totals.shape[1:])
-        defined = (totals[0] >= self._geometry.min_pairs) & (totals[1] >= 2)
-        defined &= (np.abs(x) <= self._bins)[:, None] & (np.abs(y) <= self._bins)
-        keep_x, keep_y = (
-            np.abs(a) <= np.abs(a[defined.any(axis=k)]).max(initial=0) for a, k in ((x, 1), (y, 0))
+        smallest, geometry, sums = (
+            SMALLEST_VARIANCE * self._squares / max(self._samples, 1),
+            self._geometry,
+            self._sums.sums,
         )
-        pairs, count, total, squares = np.where(defined, totals, np.nan)[:, keep_x][:, :, keep_y]
-        mean = total / count
-        se = np.sqrt(np.maximum(squares / count - mean**2, 0) / (count - 1))
-        dx, dy = (np.round(a * self._geometry.bin_m, 9) for a in (x[keep_x], y[keep_y]))
-        return DisplacementMap(mean, se, np.nan_to_num(pairs).astype(np.int64), dx, dy)
+        totals, terms = (
+            np.zeros((4, 2 * geometry.bins + 1, 2 * geometry.bins + 1)),
+            np.array([[0] * 6, range(6)]),
+        )
+        _add_to_bins(totals, sums[None], terms, -(len(sums) // 2), geometry.cells_per_bin, smallest)
+        return _from_totals(totals, geometry)
+
+
+def displacement_maps(
+    t: np.ndarray, xy: np.ndarray, signals: np.ndarray, geometry: MapGeometry, threads: int = 2
+) -> list[DisplacementMap]:
+    """Of each of `signals[signal, sample]` on one path, in time order. Signals that are all finite share the work."""
+    finite = np.isfinite(signals) & np.isfinite(t) & np.isfinite(xy).all(axis=1)
+    groups: dict[bytes, list[int]] = {}
+    for n, kept in enumerate(finite):
+        groups.setdefault(kept.tobytes(), []).append(n)
+    maps = {}
+    for group in groups.values():
+        kept = finite[group[0]]
+        require((np.diff(t[kept]) >= 0).all(), "The samples must be in time order.")
+        for some in np.array_split(group, -(-len(group) // SIGNALS_AT_ONCE)):
+            w = signals[some][:, kept].astype(float)
+            maps |= zip(some.tolist(), _on_one_path(t[kept], xy[kept], w, geometry, threads), strict=True)
+    return [maps[n] for n in range(len(signals))]
+
+
+def _on_one_path(
+    t: np.ndarray, xy: np.ndarray, w: np.ndarray, geometry: MapGeometry, threads: int
+) -> list[DisplacementMap]:
+    cells = np.floor(xy.T / geometry.cell_m).clip(-1e15, 1e15).astype(np.int64)
+    fft_cells = np.prod(2.0 * np.ptp(cells, axis=1)) if len(t) else 0.0
+    if not len(t) or (fft_cells <= LARGEST_FFT_CELLS and len(t) > SAMPLES_FOR_FFT * np.sqrt(fft_cells)):
+        return [_running(t, xy, row, geometry) for row in w]
+    one, count = np.ones((1, len(t))), len(w)
+    ones = one.repeat(count, axis=0)
+    first, second = np.vstack((one, w, ones, w * w, ones, w)), np.vstack((one, ones, w, ones, w * w, w))
+    stops = np.searchsorted(t, t - (geometry.lag_s - LAG_SLACK_S), "right")
+    pairs = BucketPairs(cells, first, cells, second, stops, geometry.reach_cells)
+    terms = [np.array(np.divmod(np.r_[0, 1 + n + count * np.arange(5)], LANES)) for n in range(count)]
+    smallest = SMALLEST_VARIANCE * np.mean(w * w, axis=1)
+
+    def totals_of(rows: range) -> np.ndarray:
+        totals = np.zeros((count, 4, 2 * geometry.bins + 1, 2 * geometry.bins + 1))
+        for dx, sums in pairs.strips(rows):
+            for n in range(count):
+                _add_to_bins(totals[n], sums, terms[n], dx, geometry.cells_per_bin, smallest[n])
+        return totals
+
+    halves = [range(pairs.rows.start, 0), range(pairs.rows.stop)] if threads > 1 else [pairs.rows]
+    with ThreadPoolExecutor(len(halves)) as cores:
+        return [
+            _from_totals(totals, geometry) for totals in np.sum(list(cores.map(totals_of, halves)), axis=0)
+        ]
+
+
+def _running(t: np.ndarray, xy: np.ndarray, w: np.ndarray, geometry: MapGeometry) -> DisplacementMap:
+    running = RunningMap(geometry)
+    running.push(t, xy, w)
+    return running.read()
 
 
 def displacement_map(
@@ -137,8 +228,4 @@ def displacement_map(
         t.ndim == 1 and w.shape == t.shape and xy.shape == (len(t), 2),
         f"t, xy and w must have the shapes (n,), (n, 2) and (n,), not {t.shape}, {xy.shape} and {w.shape}.",
     )
-    kept = np.isfinite(t) & np.isfinite(xy).all(axis=1) & np.isfinite(w)
-    require((np.diff(t[kept]) >= 0).all(), "The samples must be in time order.")
-    running = RunningMap(geometry or MapGeometry())
-    running.push(t[kept], xy[kept], w[kept])
-    return running.read()
+    return displacement_maps(t, xy, w[None], geometry or MapGeometry())[0]

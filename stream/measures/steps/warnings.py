@@ -91,6 +91,14 @@ def summary_warnings(summary: dict[str, Any]) -> list[str]:
     return found
 
 
+def may_come_from_steps(summary: dict[str, Any], unless_about: str) -> bool:
+    """By the whole run's warnings, leaving out those that are about the other kind of result."""
+    return any(
+        "steps" in text.lower() and not text.startswith(("Block", unless_about))
+        for text in summary["warnings"]
+    )
+
+
 def _values(summary: dict[str, Any]) -> dict[str, float]:
     values = {}
     for name, place in IN_SUMMARY.items():

@@ -31,6 +31,8 @@ from .sums import FEWEST_WINDOWS, WINDOW_S, WaveSums, WaveWindow, phase_frequenc
 MOST_CHANNELS = 400
 SPAN_MM = (1.0, 400.0)
 LIVE_SHUFFLES = 199
+LEAST_FREEDOM = 3
+STRONG_PEAK_DB = 5.0
 PEAKS_EVERY = 10  # windows; the robust 1/f fits are most of a reading's cost
 
 
@@ -170,7 +172,7 @@ class Waves(Measure):
                 for label, own, spectrum in zip(self._labels, peaks, spectra, strict=True)
                 if np.isfinite(spectrum[0])
             },
-            "warnings": self._warnings(),
+            "warnings": self._warnings() + self._rhythm_beside_range(peaks),
         }
 
     def figures(self) -> list[Figure]:
@@ -181,7 +183,7 @@ class Waves(Measure):
         bars = {"labels": [f"{hz:g} Hz" for hz in centres], "values": counts, "unit": "electrodes"}
         along: dict[str, Any] = {"t": [], "lines": {}, "unit": "°", "xlabel": "mm along the wave"}
         note = "No cluster of electrodes with a common rhythm"
-        if wave and wave["channels"]:
+        if wave and wave["phases_deg"]:
             note = f"{wave['frequency_hz']:.1f} Hz, r² {wave['r2']:.2f}: "
             has_speed = wave["travelling"] and np.isfinite(wave["speed_m_s"])
             note += f"{wave['speed_m_s']:.1f} m/s" if has_speed else "no travelling wave shown"
@@ -261,6 +263,7 @@ class Waves(Measure):
             "channels": [self._labels[n] for n in electrodes],
             "unlocked_channels": [self._labels[n] for n in cluster.electrodes[~kept]],
             "travelling": False,
+            "too_few_electrodes": False,
             **dict.fromkeys(
                 ("speed_m_s", "deg_per_cm", "wavelength_m", "r2", "p", "p_shuffle", "p_lag"), np.nan
             ),
@@ -275,6 +278,10 @@ class Waves(Measure):
         fit = fit_plane(
             relative_phases(sums.coherency(hz, electrodes)), places, shuffles, self._settings.null.seed
         )
+        if (
+            len(places) - fit.dimensions - 1 < LEAST_FREEDOM
+        ):  # a plane fits a few points whatever their phases
+            return wave | {"too_few_electrodes": True}
         # Shuffling alone is fooled by noise that neighbours share: its errors of phase are smooth in space.
         p_lag = sums.lag_p(hz, electrodes)
         p, k = max(fit.p, p_lag), float(np.linalg.norm(fit.k))
@@ -295,6 +302,19 @@ class Waves(Measure):
             fastest = turn / (k - fit.k_error) if k > fit.k_error else np.inf
             wave["speed_range_m_s"] = [turn / (k + fit.k_error), fastest]
         return wave
+
+    def _rhythm_beside_range(self, peaks: Peaks) -> list[str]:
+        low, high = self._settings.range_hz
+        strongest = [own[0][0] for own in peaks if own and 10 * own[0][1] >= STRONG_PEAK_DB]
+        missed = [hz for hz in strongest if not low <= hz <= high and hz <= 28]
+        if len(missed) < max(FEWEST_ELECTRODES, len(strongest) / 3):
+            return []
+        hz = float(np.sort(missed)[len(missed) // 2])
+        return [
+            f"The strongest rhythm of {len(missed)} electrodes, at about {hz:.1f} Hz, lies outside the {low:g} to "
+            f"{high:g} Hz in which waves were looked for. To include it, set range_hz = [{max(round(hz) - 2, 2)}, "
+            f"{round(hz) + 2}] under [waves]."
+        ]
 
     def _warnings(self) -> list[str]:
         if self._rate and len(self._labels) < FEWEST_ELECTRODES:

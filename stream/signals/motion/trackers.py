@@ -26,6 +26,7 @@ _NOT_POSITION = re.compile(
     rf"|({'|'.join(DIRECTION_WORDS)})(?![a-z]))",
     re.IGNORECASE,
 )
+NO_MOTION = "none"  # as the stream: the EEG is analysed alone
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from ....stream.core.errors import require
 from ....stream.maths.surrogates import ALPHA
 from ....stream.measures.hex.measure import FOLDS
 from ....stream.measures.hex.published import CONTROL_BANDS_HZ, rayleigh
-from .. import stats
+from .. import effects, stats
 from ..cohort import Cohort, Finding, Record, finite_mean, require_enough_people
 
 CHANCE_DEG = 15.0
@@ -73,6 +73,8 @@ def orientation(cohort: Cohort) -> Finding:
     cosine, sine, z = cohort.each(axis).T
     angles = np.arctan2(sine, cosine)
     across = rayleigh(angles) | {"people": len(angles)}
+    length = effects.resultant(np.column_stack((np.cos(angles), np.sin(angles))), cohort.settings.seed)
+    across |= effects.details("Rayleigh test", "z", across["z"], 2, length, "any direction")
     distances = np.array(list(cohort.person_means(map(apart, cohort.records)).values()))
     within = stats.mean_test(distances - CHANCE_DEG, "less")
     within["mean"] += CHANCE_DEG

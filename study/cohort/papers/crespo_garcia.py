@@ -8,7 +8,7 @@ import scipy
 
 from ....reports import cohort_charts as charts
 from ....stream.maths.surrogates import ALPHA
-from .. import stats
+from .. import effects, stats
 from ..cohort import Cohort, Finding, Record, finite_mean
 from ..extract_trials import BEFORE_S, BIN_S, POWER_HZ
 
@@ -16,7 +16,11 @@ from ..extract_trials import BEFORE_S, BIN_S, POWER_HZ
 def slow_theta(cohort: Cohort) -> Finding:
     people = cohort.parts("slow_theta", "Slow theta").values()
     rho, t = np.array([_pooled([(part["rho"], part["trials"]) for _, part in own]) for own in people]).T
-    test = {"rho": finite_mean(rho), "p": scipy.stats.wilcoxon(t, nan_policy="omit").pvalue, "people": len(t)}
+    ranks = scipy.stats.wilcoxon(t, nan_policy="omit")
+    test = {"rho": finite_mean(rho), "p": ranks.pvalue, "people": len(t)}
+    test |= effects.details(
+        "Wilcoxon signed-rank test", "W", ranks.statistic, None, effects.mean_of("mean rho", rho)
+    )
     return Finding(
         test,
         [

@@ -7,7 +7,7 @@ import scipy
 
 from ....reports import cohort_charts as charts
 from ....stream.core.errors import listing, require
-from .. import stats
+from .. import effects, stats
 from ..cohort import FEWEST_PEOPLE, Cohort, Finding, Record, finite_mean, lookup, require_enough_people
 
 # A spreadsheet takes "true" for a truth value, and saves it in its own language.
@@ -38,14 +38,17 @@ def learning(cohort: Cohort) -> Finding:
         arm: np.array([np.r_[curve, np.full(steps - len(curve), np.nan)] for curve in people.values()])
         for arm, people in curves.items()
     }
-    outcome = cohort.settings.outcome
+    outcome = cohort.outcome
     return Finding(
         {arm: test | {"curve": finite_mean(padded[arm]).tolist()} for arm, test in tests.items()},
         [
             f"The slope of {outcome} by block, {arm} arm: {stats.worded(t, 'mean', 't')}."
             for arm, t in tests.items()
         ],
-        [charts.curves("Learning curves", "block", outcome, np.arange(1, steps + 1), padded)],
+        [
+            charts.curves("Learning curves", "block", outcome, np.arange(1, steps + 1), padded),
+            *_by_day(cohort),
+        ],
     )
 
 
@@ -60,9 +63,9 @@ def arms(cohort: Cohort) -> Finding:
     measures = {name: both for name, both in measures.items() if min(map(len, both)) >= FEWEST_PEOPLE}
     require(measures, f"It needs {FEWEST_PEOPLE} people in each arm.")
     tests = {name: _compared(*both) for name, both in measures.items()}
-    titles = {"slope": f"slope of {cohort.settings.outcome}", "last": f"last {cohort.settings.outcome}"}
+    titles = {"slope": f"slope of {cohort.outcome}", "last": f"last {cohort.outcome}"}
     return Finding(
-        next(iter(tests.values())) | tests,
+        next(iter(tests.values())) | tests | {"outcome": cohort.outcome},
         [
             f"True less control, in the {titles[n]}: {stats.worded(t, 'difference', 't')}."
             for n, t in tests.items()
@@ -84,19 +87,26 @@ def _compared(true: dict[str, float], control: dict[str, float]) -> stats.Test:
                 require_enough_people(both, "Some are in both arms, and only those can be compared.").values()
             )
         )
+        test.get("details", {}).update(test="paired t test")
         return {"difference": test.pop("mean"), **test, "paired": True}
     first, second = list(true.values()), list(control.values())
     result = scipy.stats.ttest_ind(first, second, equal_var=False)
     test = {"difference": np.mean(first) - np.mean(second), "t": result.statistic, "p": result.pvalue}
+    # Welch's t is the difference over its standard error, and this d divides by the root of the mean variance.
+    variances = np.array([np.var(first, ddof=1), np.var(second, ddof=1)])
+    size = variances.mean() / (variances / [len(first), len(second)]).sum()
+    d = effects.standardised("Cohen's d", result.statistic, result.df, size)
+    test |= effects.details("Welch's t test", "t", result.statistic, result.df, d)
     return test | {"people": len(first) + len(second), "paired": False}
 
 
 def _curves(cohort: Cohort) -> dict[str, dict[str, np.ndarray]]:
     """By arm and person, the outcome of each step. One with too little data is NaN, and keeps its place."""
     steps: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    outcome = cohort.outcome
     for record in (record for record in cohort.records if record.entry.arm):
         arm = "true" if record.entry.arm in TRUE_ARM else "control"
-        steps[arm][record.entry.participant] += _steps(record, cohort.settings.outcome)
+        steps[arm][record.entry.participant] += _steps(record, outcome)
     require(steps, NO_ARMS)
     return {
         arm: {
@@ -106,6 +116,22 @@ def _curves(cohort: Cohort) -> dict[str, dict[str, np.ndarray]]:
         }
         for arm, people in sorted(steps.items(), reverse=True)
     }
+
+
+def _by_day(cohort: Cohort) -> list[charts.Chart]:
+    if len(cohort.days) < 2:
+        return []
+    lines = {}
+    for arm in ("true", "control"):
+        values = np.full((len(cohort.records), len(cohort.days)), np.nan)
+        for row, record in zip(values, cohort.records, strict=True):
+            if record.entry.arm and (record.entry.arm in TRUE_ARM) == (arm == "true"):
+                row[cohort.days.index(record.entry.day)] = finite_mean(_steps(record, cohort.outcome))
+        if people := cohort.person_means(values):
+            lines[arm] = np.array(list(people.values()))
+    return [
+        charts.curves("Learning curves by day", "day", cohort.outcome, np.arange(len(cohort.days)) + 1, lines)
+    ]
 
 
 def _steps(record: Record, outcome: str) -> list[float]:
@@ -119,4 +145,4 @@ def _slopes(people: dict[str, np.ndarray]) -> dict[str, float]:
     return {person: np.polyfit(at, people[person][at], 1)[0] for person, at in known.items() if len(at) > 1}
 
 
-ANALYSES = {"learning": ("Learning curves", learning), "arms": ("The true arm against the controls", arms)}
+ANALYSES = {"arms": ("The true arm against the controls", arms), "learning": ("Learning curves", learning)}

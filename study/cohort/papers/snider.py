@@ -10,11 +10,12 @@ from ....reports import cohort_charts as charts
 from ....stream.core.errors import InputError, require
 from ....stream.maths.surrogates import ALPHA
 from ....stream.measures.controls import SWEEP_HZ
-from .. import stats
+from .. import effects, stats
 from ..cohort import FEWEST_PEOPLE, Cohort, Finding, finite_mean, lookup, require_enough_people
 from ..swaps import SIZE_EDGES
 
 FIT_ROUNDS = 200
+PREDICTED = "How well the field predicts data that it was not fitted on"
 
 
 def own_over_swapped(cohort: Cohort, signal: str = "main") -> np.ndarray:
@@ -79,6 +80,10 @@ def swap(cohort: Cohort, signal: str = "main") -> Finding:
         "maps": sum(path != donor for path, donor in maps),
         "people": count,
     }
+    ratio = effects.mean_of("own over swapped strength", [ratios[person] for person in people])
+    test |= effects.details(
+        "permutation test of EEG and paths", "KS distance", test["ks"], None, ratio, "greater"
+    )
     own = np.eye(count, dtype=bool)
     shown = shares.mean(axis=(0, 1)) < 0.999
     spread = {"own path": 1 - shares[own][:, shown], "swapped": 1 - shares[~own][:, shown]}
@@ -120,22 +125,29 @@ def memory(cohort: Cohort) -> Finding:
         f"Raw strength: {stats.worded(raw, 'rho')}.",
     ]
     controls = {
-        "predicted": ("How well the field predicts later data", of_records("field.predicted"), first_day),
+        "predicted": (PREDICTED, of_records("field.predicted"), first_day),
         "walking": ("Seconds of walking", of_records("walking.seconds"), first_day),
         "eog": ("The eye channel's own over swapped strength", own_over_swapped(cohort, "eog"), first_day),
         "speed": ("The speed map's strength", of_records("controls.speed.strength"), first_day),
         "later_days": ("Own over swapped strength on later days", ratios, ~first_day),
     }
+    figures: list[charts.Chart] = []
     for name, (title, values, used) in controls.items():
         try:
-            test[name] = against_score(values, used)[0]
-            lines.append(f"{title}: {stats.worded(test[name], 'rho')}.")
+            test[name], both = against_score(values, used)
+            lines.insert(
+                0 if name == "predicted" else len(lines), f"{title}: {stats.worded(test[name], 'rho')}."
+            )
+            figures += [charts.scatter("Prediction and memory", "field.predicted", "score", *both)] * (
+                name == "predicted"
+            )
         except InputError:
             test[name] = None
     return Finding(
         test | {"raw": raw},
         lines,
         [
+            *figures,
             charts.scatter(
                 "Null-corrected strength and memory", "own over swapped strength", "score", *points
             ),
@@ -147,33 +159,31 @@ def memory(cohort: Cohort) -> Finding:
 def level_effects(cohort: Cohort, factor: str) -> Finding:
     """By the table's days or blocks. Without a block column, a run's own blocks are compared."""
     order = [level for level in (cohort.days if factor == "day" else cohort.blocks) if level]
-    cells = defaultdict(list)
+    cells, names = defaultdict(list), (cohort.outcome, "stacc.z", "stacc.strength")
     for record in cohort.records:
         parts = [(getattr(record.entry, factor), record.extract.summary)]
         if factor == "block" and not any(cohort.blocks):
             parts = [(str(block["number"]), block) for block in record.blocks()]
         for level, part in parts:
-            cells[record.entry.participant, level].append(
-                [lookup(part, f"stacc.{x}") for x in ("z", "strength")]
-            )
+            cells[record.entry.participant, level].append([lookup(part, name) for name in names])
     order = order or sorted({level for _, level in cells if level}, key=int)
     table = np.array(
-        [[finite_mean(cells[p, x] or [[np.nan] * 2]) for x in order] for p in cohort.by_person()]
+        [[finite_mean(cells[p, x] or [[np.nan] * 3]) for x in order] for p in cohort.by_person()]
     )
     require(len(order) > 1, f"The cohort has no more than one {factor}.")
     table = table[np.isfinite(table[..., 0]).sum(axis=1) > 1]
     require(len(table) >= FEWEST_PEOPLE, f"Fewer than {FEWEST_PEOPLE} people have more than one {factor}.")
     held = np.isfinite(table[..., 0]).any(axis=0)
     order, table = np.array(order)[held].tolist(), table[:, held]
-    test, raw = (stats.level_effect(table[..., n]) for n in range(2))
+    test, z, raw = (stats.level_effect(table[..., n]) for n in range(3))
     lines = [
         f"{name}, with the change from {factor} {order[0]} to {order[-1]}: {stats.worded(result, 'change', 'f')}."
-        for name, result in (("The map's z", test), ("Raw strength", raw))
+        for name, result in zip(names, (test, z, raw), strict=True)
     ]
     chart = charts.dots(
-        f"Maps by {factor}", "map z", dict(zip(order, table[..., 0].T, strict=True)), xlabel=factor
+        f"Maps by {factor}", cohort.outcome, dict(zip(order, table[..., 0].T, strict=True)), xlabel=factor
     )
-    return Finding(test | {"levels": order, "raw": raw}, lines, [chart])
+    return Finding(test | {"outcome": cohort.outcome, "levels": order, "z": z, "raw": raw}, lines, [chart])
 
 
 def sweep(cohort: Cohort) -> Finding:

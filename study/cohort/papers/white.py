@@ -14,7 +14,7 @@ from ....stream.core.errors import InputError, require
 from ....stream.maths.surrogates import ALPHA
 from ...calibration.calibrate import locate
 from ...calibration.fit import AJDC_HZ, AJDC_VARIANCE
-from .. import stats
+from .. import effects, stats
 from ..cohort import Cohort, Finding, Record, require_enough_people
 from ..electrodes import FEWEST_FOR_SOURCES, forward_of, head_of
 from ..extract import SPECTRUM_HZ
@@ -68,12 +68,15 @@ def components(cohort: Cohort) -> Finding:
             "lower_hz": SPECTRUM_HZ[(p[n] <= ALPHA) & (t[n] < 0)].tolist(),
             "location_mm": (1000 * places[n]).round().tolist(),
             "dipole_fit": fits[n],
+            "people": len(db),
+            **_details(db[:, :, n], t[n], np.abs(t[n]).argmax(), len(patterns)),
         }
         for n in range(len(patterns))
     ]
     change = (db[:, 0] - db[:, 1])[..., THETA].mean(axis=2).mean(axis=0)
     best = int(np.argmax(change))
     theta = found[best] | {"db": change[best], "p": p[best, THETA].min(), "people": len(db)}
+    theta |= _details(db[:, :, best], t[best], (np.abs(t[best]) * THETA).argmax(), len(patterns))
     lines = [f"{len(found)} components from {len(labels)} electrodes. The p values allow for all of them."]
     lines += [_worded(component) for component in found if component["p"] <= ALPHA]
     lines.append(f"3 to 6 Hz rises most in navigation on {theta['name']}: {stats.worded(theta, 'db')}.")
@@ -128,6 +131,17 @@ def t_max(db: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
         [mne.stats.permutation_t_test(d, PERMUTATIONS, seed=seed)[:2] for d in differences]
     ).swapaxes(0, 1)
     return t, np.minimum(p * len(p), 1.0)
+
+
+def _details(db: np.ndarray, t: np.ndarray, at: np.integer, components: int) -> dict[str, Any]:
+    """Of one component's `db[person, condition, hz]`, at its strongest frequency."""
+    change = effects.mean_of(
+        f"navigation less rest at {SPECTRUM_HZ[at]} Hz (dB)", db[:, 0, at] - db[:, 1, at]
+    )
+    correction = f"t-max over frequencies, and Bonferroni over {components} components"
+    return effects.details(
+        "paired permutation test of ranks", "t", t[at], len(db) - 1, change, correction=correction
+    )
 
 
 def _cap(record: Record) -> list[str]:

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from ....reports import cohort_charts as charts
-from .. import stats
+from .. import effects, stats
 from ..cohort import Cohort, Finding, Record, require_enough_people
 
 NO_WAVES = (
@@ -33,6 +33,15 @@ def direction(cohort: Cohort) -> Finding:
         "forward": forward,
         "forward_p": scipy.stats.binomtest(forward, along).pvalue if along else np.nan,
     }
+    length = effects.resultant(directions, cohort.settings.seed)
+    test |= effects.details(
+        "sign-flip test of directions", length.effect, length.size, None, length, "any direction"
+    )
+    if along:
+        low, high = scipy.stats.binomtest(forward, along).proportion_ci()
+        share = effects.Effect("share that travel forward", forward / along, low, high)
+        binomial = effects.details("binomial test", "forward", forward, None, share)
+        test["forward_test"] = {"p": test["forward_p"], "people": along} | binomial
     x, y, z = test["direction"]
     return Finding(
         test,

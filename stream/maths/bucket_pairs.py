@@ -1,0 +1,131 @@
+"""Sums over pairs of samples by displacement, a few rows of displacements at a time.
+
+Samples are sorted into square buckets. All pairs of buckets that lie the same way apart fill the same small patch of
+displacements, which stays in the cache. Buckets out of reach cost nothing, and the whole grid is never in memory.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+LANES = 8
+BUCKET = 32  # cells
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """With rows of LANES that never straddle two cache lines."""
+    spare = np.zeros(int(np.prod(shape)) * LANES + LANES)
+    skip = -spare.ctypes.data // 8 % LANES
+    return spare[skip : skip - LANES].reshape(*shape, LANES)
+
+
+def run_edges(cells: np.ndarray, also_at: int = 0) -> np.ndarray:
+    """Where each run of consecutive samples in one cell starts, with the end last."""
+    is_edge = np.r_[True, (cells[:, 1:] != cells[:, :-1]).any(axis=0), True]
+    is_edge[also_at] = True
+    return np.flatnonzero(is_edge)
+
+
+class _Buckets:
+    """Runs of samples, ordered by bucket, and by time within each."""
+
+    def __init__(self, cells: np.ndarray, terms: np.ndarray) -> None:
+        self.edges = run_edges(cells)
+        x, y = cells[:, self.edges[:-1]]
+        keys = x // BUCKET + 1j * (y // BUCKET)
+        self.numbers = np.argsort(keys, kind="stable")
+        self.keys, starts = np.unique(keys[self.numbers], return_index=True)
+        self.spans = np.column_stack((starts, [*starts[1:], len(keys)]))
+        self.x, self.y = x[self.numbers] % BUCKET, y[self.numbers] % BUCKET
+        self.terms = aligned_zeros(-(-len(terms) // LANES), len(keys))
+        for n, row in enumerate(np.add.reduceat(terms, self.edges[:-1], axis=1)):
+            self.terms[n // LANES, :, n % LANES] = row[self.numbers]
+
+
+class BucketPairs:
+    """For each displacement and term, Σ `first_terms[term, i]` · `second_terms[term, j]` over all i < `stops[j]`.
+
+    Cells are whole numbers `[2, sample]`, and `stops` never falls. Displacements beyond `reach` may be incomplete.
+    """
+
+    def __init__(
+        self,
+        first_cells: np.ndarray,
+        first_terms: np.ndarray,
+        second_cells: np.ndarray,
+        second_terms: np.ndarray,
+        stops: np.ndarray,
+        reach: int,
+    ) -> None:
+        self._first, self._second = first, second = (
+            _Buckets(first_cells, first_terms),
+            _Buckets(second_cells, second_terms),
+        )
+        whole = np.searchsorted(first.edges, stops[second.edges[:-1]], "right") - 1
+        self._partners, self._most = whole[second.numbers], reach // BUCKET + 1
+        self._neighbours = self._find_neighbours()
+        self.rows = range(
+            int(self._neighbours[0].min(initial=0)) - 1, int(self._neighbours[0].max(initial=0)) + 1
+        )
+        self.half_width = (int(np.abs(self._neighbours[1]).max(initial=0)) + 1) * BUCKET
+        # The ragged end of each range is less than a run, and goes sample by sample.
+        low = np.repeat(first.edges[whole], np.diff(second.edges))
+        j = np.repeat(np.arange(len(stops)), stops - low)
+        i = np.arange(len(j)) - np.repeat(np.cumsum(stops - low) - stops, stops - low)
+        steps = second_cells[:, j] - first_cells[:, i]
+        kept = np.flatnonzero(
+            (np.abs(steps) <= np.array([[reach], [min(reach, self.half_width)]])).all(axis=0)
+        )
+        kept = kept[np.argsort(steps[0, kept])]
+        self._ragged = steps[:, kept], first_terms[:, i[kept]] * second_terms[:, j[kept]]
+
+    def strips(self, rows: range) -> Iterator[tuple[int, np.ndarray]]:
+        """For some of `self.rows`: the first dx, and `sums[term // LANES, dx, dy + half_width, term % LANES]`.
+
+        A strip is good until the next one is asked for. Several threads may each take a range.
+        """
+        from .row_kernel import add_bucket_pairs
+
+        first, second, width = self._first, self._second, 2 * self.half_width + 1
+        first_cells, second_cells = first.x * width + first.y, second.x * width + second.y
+        sums = aligned_zeros(len(first.terms), 2 * BUCKET, width)
+        for apart in range(
+            rows.start, rows.stop + 1
+        ):  # buckets this far apart fill this row and the one before
+            _, across, a, b = self._neighbours[
+                :, slice(*np.searchsorted(self._neighbours[0], [apart, apart + 1]))
+            ]
+            shifts = BUCKET * width + self.half_width + across * BUCKET
+            spans = np.column_stack((first.spans[a], second.spans[b], shifts))
+            for lanes, one, other in zip(sums, first.terms, second.terms, strict=True):
+                add_bucket_pairs(
+                    lanes, spans, one, first_cells, first.numbers, other, second_cells, self._partners
+                )
+            if apart > rows.start:
+                self._add_ragged(sums, (apart - 1) * BUCKET)
+                yield (apart - 1) * BUCKET, sums[:, :BUCKET]
+            sums[:, :BUCKET] = sums[:, BUCKET:]
+            sums[:, BUCKET:] = 0
+
+    def _find_neighbours(self) -> np.ndarray:
+        """Rows: how many buckets apart along x and along y, and the two buckets. Sorted by the first two."""
+        first, second, found = self._first, self._second, [np.empty((4, 0), np.int64)]
+        for apart in range(-self._most, self._most + 1):
+            low, high = (
+                np.searchsorted(first.keys, second.keys - apart + 1j * edge)
+                for edge in (-self._most, self._most + 1)
+            )
+            b = np.repeat(np.arange(len(low)), high - low)
+            a = np.arange(len(b)) - np.repeat(np.cumsum(high - low) - high, high - low)
+            across = (second.keys[b] - first.keys[a]).imag.astype(np.int64)
+            found.append(
+                np.array([np.full(len(a), apart), across, a, b])[:, np.argsort(across, kind="stable")]
+            )
+        return np.hstack(found)
+
+    def _add_ragged(self, sums: np.ndarray, first_dx: int) -> None:
+        steps, products = self._ragged
+        inside = slice(*np.searchsorted(steps[0], [first_dx, first_dx + BUCKET]))
+        term = np.arange(len(products))[:, None]
+        at = term // LANES, steps[0, inside] - first_dx, steps[1, inside] + self.half_width, term % LANES
+        np.add.at(sums, at, products[:, inside])

@@ -1,0 +1,101 @@
+"""What a paper must give of each group test: its name and statistic, and an effect size with a 95% interval."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+SIDES = {"two-sided": "two-sided", "greater": "one-sided (greater)", "less": "one-sided (less)"}
+CORRECTIONS = {"holm": "Holm", "bonferroni": "Bonferroni"}
+COLUMNS = (
+    "test",
+    "statistic",
+    "value",
+    "df",
+    "sided",
+    "n",
+    "effect",
+    "size",
+    "ci_low",
+    "ci_high",
+    "correction",
+    "p",
+)
+
+
+class Effect(NamedTuple):
+    effect: str
+    size: float
+    ci_low: float
+    ci_high: float
+
+
+def details(
+    test: str,
+    statistic: str,
+    value: float,
+    df: Any,
+    effect: Effect,
+    sided: str = "two-sided",
+    correction: str = "none",
+) -> dict[str, Any]:
+    """To be merged into a test's summary. `df` is None for a permutation or rank test, which has none."""
+    named = {"test": test, "statistic": statistic, "value": value, "df": df, "sided": SIDES.get(sided, sided)}
+    return {"details": named | effect._asdict() | {"correction": correction}}
+
+
+def standardised(name: str, t: float, df: float, size: float) -> Effect:
+    """Cohen's d, where t = d·√size. The interval comes from the non-central t distribution."""
+    with np.errstate(all="ignore"):
+        low, high = scipy.special.nctdtrinc(df, [0.975, 0.025], t)
+    return Effect(name, *(np.array([t, low, high]) / np.sqrt(size)))
+
+
+def estimate(name: str, value: float, error: float, df: float) -> Effect:
+    margin = scipy.stats.t.ppf(0.975, df) * error
+    return Effect(name, value, value - margin, value + margin)
+
+
+def mean_of(name: str, values: Any) -> Effect:
+    values = np.asarray(values, float)[np.isfinite(values)]
+    if len(values) < 2:
+        return Effect(name, *[np.nan] * 3)
+    return estimate(name, values.mean(), values.std(ddof=1) / np.sqrt(len(values)), len(values) - 1)
+
+
+def correlation(r: float, people: int, ranked: bool) -> Effect:
+    """By Fisher's z; for ranks with the variance of Bonett and Wright (2000)."""
+    error = np.sqrt((1 + ranked * r**2 / 2) / (people - 3)) if people > 3 else np.inf
+    low, high = np.tanh(np.arctanh(np.clip(r, -0.9999, 0.9999)) + np.array([-1.96, 1.96]) * error)
+    return Effect("rho" if ranked else "r", r, min(low, r), max(high, r))
+
+
+def resultant(directions: np.ndarray, seed: int) -> Effect:
+    """Of unit vectors. The mean vector's bootstrap errors give a ball round it, so that the interval can hold 0."""
+    mean = directions.mean(axis=0)
+    drawn = np.random.default_rng(seed).choice(directions, (2000, len(directions))).mean(axis=1)
+    length, radius = float(np.linalg.norm(mean)), np.quantile(np.linalg.norm(drawn - mean, axis=1), 0.95)
+    return Effect("resultant length", length, max(length - radius, 0.0), min(length + radius, 1.0))
+
+
+def tests_in(summary: Any, name: str) -> list[dict[str, Any]]:
+    """A row for each test under this key of a study's summary. One that is there twice keeps its longer name."""
+    return list({id(details): row for details, row in _rows(summary, name)}.values())
+
+
+def _rows(summary: Any, name: str) -> Iterator[tuple[Any, dict[str, Any]]]:
+    if isinstance(summary, dict) and "details" in summary:
+        yield (
+            summary["details"],
+            {"result": name, **summary["details"], "n": summary["people"], "p": summary["p"]},
+        )
+    items = (
+        summary.items()
+        if isinstance(summary, dict)
+        else enumerate(summary, 1)
+        if isinstance(summary, list)
+        else ()
+    )
+    for key, inner in items:
+        yield from _rows(inner, f"{name}.{key}")
