@@ -2,8 +2,10 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 SOURCE := stream formats reports sim nodes study launch
 PLATFORMS ?= linux win32
+# The demo installs without byte code, which is quicker. Python then stores that of the modules which it uses.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench validate
+.PHONY: demo test lint docs bench validate
 
 demo: .venv/installed
 	$(BIN)/thetamap demo $(ARGS)
@@ -22,6 +24,11 @@ lint: .venv/installed-dev
 			--cache-dir "$(CURDIR)/.mypy_cache/$$platform" -p thetamap || status=1; \
 		done; rm -r "$$links"; exit $$status
 
+docs: .venv/installed-dev
+	$(BIN)/python docs/site/generate.py
+	$(BIN)/mkdocs build
+	@echo "Open build/manual/index.html"
+
 bench: .venv/installed-dev
 	$(BIN)/python tests/bench $(ARGS)
 
@@ -34,7 +41,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	@echo "Installing the libraries that thetamap needs. This happens only once."
+	$(BIN)/python -m pip install --no-compile --editable . | grep --line-buffered -E -o '^(Collecting [A-Za-z0-9_.-]+|Installing collected packages)'
+	$(BIN)/python -m pip show --quiet thetamap
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python

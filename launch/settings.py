@@ -22,6 +22,7 @@ from ..stream.pipeline import MEASURES, Analysis
 from ..stream.plugins import Plugin
 from ..stream.signals.features import SignalSettings
 from ..study.cohort.settings import StudySettings
+from .memory import check_memory
 from .plugins import PluginSettings, find_plugins, without_plugins
 
 FORMAT = 1
@@ -168,9 +169,12 @@ def load_launch(
             parse_launch(written, flags, str(path)),
             f"{path} holds no settings, so the defaults are used.",
         )
+        check_memory(launch.analysis)
         return launch if written else dataclasses.replace(launch, notices=(*launch.notices, empty))
     if path or not base:
-        return parse_launch(path or {}, flags)
+        launch = parse_launch(path or {}, flags)
+        check_memory(launch.analysis)
+        return launch
     content, lacking = without_plugins(base, TABLES, (flags or {}).get("plugins.measures") or ())
     if not lacking:
         return parse_launch(content, flags)

@@ -20,7 +20,7 @@ from ..stream.signals.motion.trackers import NO_MOTION
 if TYPE_CHECKING:
     from .live.supervisor import Supervisor
 
-PLAIN_EVERY_S = 10.0
+PLAIN_EVERY_S, SLOW_START_S = 10.0, 8.0
 
 # Names come from streams and users, so nothing printed is read as markup.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -76,7 +76,7 @@ class StatusView:
     def __init__(self, supervisor: "Supervisor", out: Path) -> None:
         self._supervisor, self._out = supervisor, out
         self._said: set[str] = set()
-        self._events = 0
+        self._events, self._began = 0, time.monotonic()
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._show, daemon=True)
 
@@ -107,6 +107,9 @@ class StatusView:
     def _say_news(self) -> None:
         supervisor = self._supervisor
         news = ["Starting. The first start after installing compiles code, which takes up to a minute."]
+        if not supervisor.is_up and time.monotonic() - self._began > SLOW_START_S:
+            ready = sum(node.was_ready for node in supervisor.nodes.values())
+            news.append(f"Still starting: {ready} of {len(supervisor.nodes)} nodes are ready.")
         if supervisor.is_up:
             news.append(f"The loop is up, and records to {self._out}. Ctrl-C ends it.")
             news += [f"  {name}: {address}" for name, address in sorted(supervisor.addresses.items())]

@@ -5,6 +5,7 @@ and a subscriber says over the data path where in it to begin. A slow reader fal
 nobody; a restarted one picks up where it was; one that falls off the end sees the gap in the numbers.
 """
 
+import math
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -15,7 +16,8 @@ import zmq
 from ..formats.wire import Malformed, decode, encode
 from .network import Network
 
-LOG_S = 120.0
+LOG_S = 120.0  # by the wall clock or by the data's, whichever runs out first
+RESTART_S = 6.0  # however fast a replay goes, a restarted reader must find its place
 LOG_BYTES = 256 << 20
 NEWEST = -1  # as a place to begin: the last message sent
 LARGEST_SEQ = 1 << 62
@@ -40,14 +42,16 @@ class Publisher:
         self.socket.router_mandatory = True
         self.seq = first_seq
         self.malformed = 0
-        self._log: deque[tuple[float, bytes]] = deque()
+        self._log: deque[tuple[float, float, bytes]] = deque()
         self._log_bytes = 0
+        self._newest = -math.inf
         self._cursors: dict[bytes, int] = {}
         self._urgent: tuple[bytes, ...] = ()
 
     def send(self, body: Any, newest: float) -> None:
         data = encode([self.seq, float(newest), body])
-        self._log.append((time.monotonic(), data))
+        self._newest = max(self._newest, newest)  # a NaN leaves it as it is
+        self._log.append((time.monotonic(), self._newest, data))
         self._log_bytes += len(data)
         self.seq += 1
         for peer in self._urgent:
@@ -63,11 +67,16 @@ class Publisher:
                 self.malformed += 1
         for peer in list(self._cursors):
             self._deliver(peer)
-        expired, unsent = time.monotonic() - self._keep_s, min(self._cursors.values(), default=self.seq)
-        while len(self._log) > 1 and (
-            self._log_bytes > LOG_BYTES or (self._log[0][0] < expired and self.seq - len(self._log) < unsent)
-        ):
-            self._log_bytes -= len(self._log.popleft()[1])
+        now, unsent = time.monotonic(), min(self._cursors.values(), default=self.seq)
+        while len(self._log) > 1:
+            made, newest, data = self._log[0]
+            is_old = now - made > (
+                RESTART_S if self._newest - newest > self._keep_s > RESTART_S else self._keep_s
+            )
+            if self._log_bytes <= LOG_BYTES and not (is_old and self.seq - len(self._log) < unsent):
+                break
+            self._log_bytes -= len(data)
+            self._log.popleft()
 
     def _subscribe(self, peer: bytes, seq: int, urgent: bool) -> None:
         if not isinstance(seq, int):
@@ -81,7 +90,7 @@ class Publisher:
         try:
             while cursor < self.seq:
                 self.socket.send(peer, _AT_ONCE | _MORE)
-                self.socket.send(self._log[cursor - self.seq][1], _AT_ONCE)
+                self.socket.send(self._log[cursor - self.seq][2], _AT_ONCE)
                 cursor += 1
         except zmq.Again:
             pass

@@ -15,6 +15,7 @@ from ..stream.core.frames import Ticks
 from ..stream.core.measure import Readout
 from ..stream.feedback import Feedback, Shaper
 from .bus import NEWEST, Message
+from .early_rows import EarlyRows
 from .network import LOOPBACK, Network
 from .node import Node, SupervisorLink
 from .outputs.payload import output_info, payloads
@@ -35,7 +36,10 @@ class FeedbackNode(Node):
         self._shaper: Shaper = self.saved or spec.new_shaper()
         if self.saved:
             self._shaper.skip_rows()
-        self.inputs = {"ticks": NEWEST} | {f"readouts/{node}": 0 for node in spec.measure_nodes}
+        self._rows = EarlyRows(self._shaper.ticks_seen)
+        self.inputs = {"arrivals": NEWEST, "ticks": NEWEST} | {
+            f"readouts/{node}": 0 for node in spec.measure_nodes
+        }
         self._fields = spec.feedback.fields
         self._bus = self.publish("feedback")
         self._outlet = self._socket = None
@@ -62,11 +66,14 @@ class FeedbackNode(Node):
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
         for message in messages:
-            if isinstance(message.body, Readout):
-                self._shaper.update(message.body)
-            elif isinstance(message.body, Ticks) and (
-                feedback := self._shaper.push(message.body, self.spec.donor)
-            ):
+            body, ticks = message.body, None
+            if topic == "arrivals":
+                ticks = self._rows.arrived(body[0], body[1:])
+            elif isinstance(body, Ticks):
+                ticks = self._rows.computed(body)
+            elif isinstance(body, Readout):
+                self._shaper.update(body)
+            if ticks and (feedback := self._shaper.push(ticks, self.spec.donor)):
                 self._send(feedback)
                 self._stale_at = time.monotonic() + STALE_S
                 self._latencies.append(pylsl.local_clock() + self.spec.clock_shift - feedback.t[-1])

@@ -30,6 +30,7 @@ from .spec import RunSpec
 COMMANDS = StreamInfo("thetamap-commands", "Markers", 0.0, (Channel("Marker"),), "string")
 SETTLE_S = 0.7  # one round of discovery, in which a second stream of the same name would show
 MOST_MARKER_STREAMS = 32
+MOST_EARLY_FRAMES = 32
 STALL_S = 1.0
 OTHER_CLOCK_S = 5.0
 
@@ -40,8 +41,10 @@ class Ingest(Node):
         self._directory = StreamDirectory()
         self._lock = threading.RLock()  # each source has a thread, and they share one socket
         self._raw: Publisher | None = None
+        self._arrivals = self.publish("arrivals", keep_s=1.0)
         self._opened: list[Opened] = []
         self._sources: list[Source] = []
+        self._motion: Source | None = None
         self._silent: set[Source] = set()
         self._texts: list[str] = []
         self._news: list[str] = []  # from the sources' threads, which must not use the supervisor's socket
@@ -101,8 +104,21 @@ class Ingest(Node):
 
     def _emit(self, event: Event) -> None:
         with self._lock:
+            if (
+                self._raw
+                and (source := self._motion)
+                and event.stream == source.opened.stream
+                and isinstance(event, Samples)
+            ):
+                self._announce_frames(source, event.t)
             if self._raw:
                 self._raw.send(event, float(event.t[-1]) if isinstance(event, Samples) else math.nan)
+
+    def _announce_frames(self, source: Source, t: np.ndarray) -> None:
+        """With the stamp before them, by which the feedback node knows that it has missed none."""
+        if self.spec.sends_early and len(t) <= MOST_EARLY_FRAMES:
+            times = [stamp + source.offset for stamp in t.tolist()]
+            self._arrivals.send([float(source.newest), *times], times[-1])
 
     def _open(self, role: Role, info: StreamInfo) -> Opened:
         with self._lock:
@@ -135,6 +151,7 @@ class Ingest(Node):
         self._sources.append(
             Source(opened, self._directory, self._emit, self.spec.clock_shift, late, self._reopen)
         )
+        self._motion = self._sources[-1] if opened.role == "motion" else self._motion
         self._sources[-1].start()
 
     def _open_main_streams(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 from ..stream.core.frames import Frames
@@ -9,7 +10,7 @@ from ..stream.core.measure import BlockedMeasure, Results
 from ..stream.plugins import NODE_PREFIX
 from .bus import Message
 from .features import recording_at
-from .node import Node, SupervisorLink
+from .node import HEARTBEAT_S, Node, SupervisorLink
 from .spec import RunSpec
 from .system import lower_priority
 from .warm_up import warm_up_measure
@@ -83,9 +84,14 @@ class MeasureNode(Node):
         return {"time": self._measures[0].time}
 
     def finish(self) -> dict[str, Results]:
-        return {
-            kind.name: measure.finish() for kind, measure in zip(self._kinds, self._measures, strict=True)
-        }
+        """The controls of hours in a hall take minutes, which must not look like a hang. A plug-in's would be one."""
+        with ThreadPoolExecutor(1) as thread:
+            results = thread.submit(
+                lambda: {measure.kind.name: measure.finish() for measure in self._measures}
+            )
+            while not self.link.name.startswith(NODE_PREFIX) and wait([results], HEARTBEAT_S).not_done:
+                self.heartbeat()
+            return results.result()
 
     def _push(self, frames: Frames) -> None:
         if frames.index > self._measures[0].frames:

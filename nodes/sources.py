@@ -62,7 +62,7 @@ class Source(threading.Thread):
             [] if late else directory.streams
         )  # they were there before, so are not this one restarted
         self._inlet: Any = None
-        self._offset = self._next_offset = 0.0
+        self.offset = self._next_offset = 0.0
         self._last_stamp = np.nan
 
     @property
@@ -160,9 +160,9 @@ class Source(threading.Thread):
             self._emit(Samples(self.opened.stream, t, values))
             # Not the very first stamp: a source that counts from 0 sends a 0, which LSL replaces by its own time.
             if self.samples <= 1 < self.samples + len(t):
-                self.first_lag_s = pylsl.local_clock() + self._shift - self._offset - t[1 - self.samples]
+                self.first_lag_s = pylsl.local_clock() + self._shift - self.offset - t[1 - self.samples]
             self.samples += len(t)
-            self._last_stamp, self.newest, self.heard = t[-1], t[-1] + self._offset, time.monotonic()
+            self._last_stamp, self.newest, self.heard = t[-1], t[-1] + self.offset, time.monotonic()
             self.backlog_s = (
                 self._inlet.samples_available() / self.info.rate if len(t) == most and self.info.rate else 0.0
             )
@@ -178,5 +178,5 @@ class Source(threading.Thread):
             return
         if self.info.host == HOST and abs(offset) < MEASURING_ERROR_S:
             offset = 0.0
-        self._offset = offset + self._shift
-        self._emit(ClockOffset(self.opened.stream, pylsl.local_clock() - offset, self._offset))
+        self.offset = offset + self._shift
+        self._emit(ClockOffset(self.opened.stream, pylsl.local_clock() - offset, self.offset))

@@ -6,6 +6,7 @@ from typing import Any
 from ..stream.core.errors import require
 from ..stream.core.state import Portable
 from ..stream.feedback import ArmSettings, Donor, FeedbackSettings, Shaper
+from ..stream.feedback_settings import FROM_TICKS
 from ..stream.pipeline import Analysis
 from .network import LOOPBACK
 
@@ -145,6 +146,11 @@ class RunSpec(Portable):
     def new_shaper(self) -> Shaper:
         signal = self.analysis.signal
         return Shaper(self.feedback, self.arm, signal.protocol, signal.tuning_block)
+
+    @property
+    def sends_early(self) -> bool:
+        """Feedback leaves as a frame arrives, unless the level needs that very frame's speed or theta."""
+        return self.feedback.drive not in FROM_TICKS
 
     @property
     def nodes(self) -> list[str]:

@@ -23,6 +23,22 @@ def lower_priority(niceness: int) -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
+def usable_memory() -> float:
+    """In bytes: what the computer has, or less if this process is limited."""
+    if sys.platform == "win32":
+        import ctypes
+
+        kilobytes = ctypes.c_ulonglong()
+        is_known = ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
+        return 1024.0 * kilobytes.value if is_known else float("inf")
+    else:
+        import resource
+
+        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+        installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        return installed if limit == resource.RLIM_INFINITY else min(installed, limit)
+
+
 def apart_from_terminal() -> dict[str, Any]:
     """Arguments for `Popen`, so that only the supervisor gets Ctrl-C and notices a closed terminal."""
     if sys.platform == "win32":

@@ -1,4 +1,4 @@
-"""The report's opening, in plain words. docs/monitor.md states these rules."""
+"""The report's opening, in plain words. docs/methods/checks.md states these rules."""
 
 from typing import Any
 

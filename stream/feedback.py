@@ -111,6 +111,10 @@ class Shaper(Portable):
         self._ticks = self._rows = 0
         self.time = math.nan
 
+    @property
+    def ticks_seen(self) -> int:
+        return self._ticks
+
     def update(self, readout: Readout) -> None:
         self._values |= readout.values
         if self._settings.drive in readout.values:

@@ -87,19 +87,19 @@ class BucketPairs:
         from .row_kernel import add_bucket_pairs
 
         first, second, width = self._first, self._second, 2 * self.half_width + 1
-        first_cells, second_cells = first.x * width + first.y, second.x * width + second.y
-        sums = aligned_zeros(len(first.terms), 2 * BUCKET, width)
-        for apart in range(
-            rows.start, rows.stop + 1
-        ):  # buckets this far apart fill this row and the one before
+        side = 2 * BUCKET + 1
+        first_cells, second_cells = first.x * side + first.y, (second.x + BUCKET) * side + second.y + BUCKET
+        sums, patch = aligned_zeros(len(first.terms), 2 * BUCKET, width), aligned_zeros(2 * BUCKET, side)
+        # Buckets this far apart fill this row and the one before.
+        for apart in range(rows.start, rows.stop + 1):
             _, across, a, b = self._neighbours[
                 :, slice(*np.searchsorted(self._neighbours[0], [apart, apart + 1]))
             ]
-            shifts = BUCKET * width + self.half_width + across * BUCKET
-            spans = np.column_stack((first.spans[a], second.spans[b], shifts))
+            places = self.half_width + (across - 1) * BUCKET
+            spans = np.column_stack((first.spans[a], second.spans[b], places))
             for lanes, one, other in zip(sums, first.terms, second.terms, strict=True):
                 add_bucket_pairs(
-                    lanes, spans, one, first_cells, first.numbers, other, second_cells, self._partners
+                    lanes, patch, spans, one, first_cells, first.numbers, other, second_cells, self._partners
                 )
             if apart > rows.start:
                 self._add_ragged(sums, (apart - 1) * BUCKET)

@@ -34,6 +34,7 @@ def _multiply_add(_: Any, sums: Any, at: Any, first: Any, i: Any, second: Any, j
 @njit(cache=True, nogil=True)
 def add_bucket_pairs(
     sums: np.ndarray,
+    patch: np.ndarray,
     spans: np.ndarray,
     first: np.ndarray,
     first_cells: np.ndarray,
@@ -42,12 +43,21 @@ def add_bucket_pairs(
     second_cells: np.ndarray,
     partners: np.ndarray,
 ) -> None:
-    """Each span is a range of `first`, one of `second`, and a shift. Row j pairs with numbers below `partners[j]`."""
-    for low, high, second_low, second_high, shift in spans:
+    """Each span is a range of `first`, one of `second`, and its patch's place in `sums`, by which they are sorted.
+
+    Row j of `second` pairs with the rows of `first` whose number is below `partners[j]`.
+    """
+    for n, (low, high, second_low, second_high, place) in enumerate(spans):
         stop = low
         for j in range(second_low, second_high):
             while stop < high and first_numbers[stop] < partners[j]:
                 stop += 1
-            origin = second_cells[j] + shift
+            origin = second_cells[j]
             for i in range(np.uint64(low), np.uint64(stop)):
-                _multiply_add(sums, origin - first_cells[i], first, np.int64(i), second, j)
+                _multiply_add(patch, origin - first_cells[i], first, np.int64(i), second, j)
+        if n + 1 == len(spans) or spans[n + 1, 4] != place:
+            for x in range(len(patch)):
+                filled, own = sums[x, place : place + patch.shape[1]].ravel(), patch[x].ravel()
+                for k in range(len(own)):
+                    filled[k] += own[k]
+                    own[k] = 0.0

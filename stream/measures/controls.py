@@ -14,13 +14,15 @@ from ..core.probe import Probe
 from ..core.state import Portable
 from ..maths.surrogates import ALPHA, rank_p, standard_score
 from .hex.measure import Hexadirectional
-from .stacc.displacement import RunningMap, displacement_map
+from .stacc.displacement import DisplacementMap, displacement_maps
 from .stacc.even_frames import EvenFrames
-from .stacc.measure import StaccSettings, as_recorded, map_figure, push_walking, walking_samples
+from .stacc.measure import StaccSettings, as_recorded, map_figure, push_walking
 from .stacc.null import MapNull, similarity
 
 SWEEP_HZ = range(1, 21)
 TESTED = ("eog", "neighbour", "beta", "as_recorded")
+MAPPED = (*TESTED, "sine", "speed")
+LIVE_SAMPLES = 14_400  # two minutes of walking
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,9 @@ class Controls(Measure):
         self._stacc: StaccSettings = tables["stacc"]
         self._probes = _probes(settings, self._stacc)
         geometry, null = self._stacc.map, self._stacc.null
-        self._maps = {name: RunningMap(geometry) for name in (*TESTED, "sine", "speed")}
+        self._samples = Buffer(3 + len(MAPPED))  # far less than the maps' sums would take
+        self._made: tuple[tuple[int, int], dict[str, DisplacementMap]] = (-1, -1), {}
+        self._is_over = False
         self._nulls = {name: MapNull(geometry, null) for name in TESTED}
         self._main = MapNull(geometry, replace(null, surrogates=19))  # only its pattern is wanted
         self._power = tables["hex"].probe
@@ -77,6 +81,7 @@ class Controls(Measure):
         return [*probes.values(), *map(as_recorded, [*maps, tables["hex"].probe])]
 
     def push(self, frames: Frames) -> None:
+        self._is_over = False
         if np.isnan(self._start):
             self._start = float(frames.t[0])
         six_fold = {self._power.key: frames[as_recorded(self._power)]}
@@ -94,15 +99,12 @@ class Controls(Measure):
         signals = {name: frames[self._probes[name]] for name in TESTED}
         signals |= {"sine": self._sine(frames.t, self._stacc.hz), "speed": frames.speed}
         unweighted = replace(frames, weight=np.ones(len(frames)))
-        for name, signal in signals.items():
-            # On the main map's samples, since strength depends on how many there are.
-            signal = np.where(np.isnan(main), np.nan, signal)
-            self._maps[name].push(*walking_samples(frames, signal))
-            if name in self._nulls:
-                recorded = frames[as_recorded(self._probes[name])]
-                push_walking(
-                    self._nulls[name], unweighted if name == "as_recorded" else frames, signal, recorded
-                )
+        # On the main map's samples, since strength depends on how many there are.
+        used = frames.walking & np.isfinite(main)
+        self._samples.append(np.vstack((frames.t, frames.xy.T, *(signals[name] for name in MAPPED)))[:, used])
+        for name, null in self._nulls.items():
+            signal, recorded = np.where(used, signals[name], np.nan), frames[as_recorded(self._probes[name])]
+            push_walking(null, unweighted if name == "as_recorded" else frames, signal, recorded)
         push_walking(self._main, frames, main)
         if self._settings.sweep:
             probes = (self._probes[f"{hz} Hz"] for hz in SWEEP_HZ)
@@ -113,9 +115,10 @@ class Controls(Measure):
         for part in (self._main, *self._nulls.values()):
             part.flush()
         self._six_fold.flush()
+        self._is_over = True
 
     def read(self) -> dict[str, float]:
-        values = {f"{name}_strength": running.read().strength for name, running in self._maps.items()}
+        values = {f"{name}_strength": one.strength for name, one in self._maps(self._is_over).items()}
         values |= {f"{name}_z": standard_score(null.log_statistics()) for name, null in self._nulls.items()}
         eye_likeness = similarity(self._main, self._nulls["eog"])
         significant = rank_p(self._nulls["eog"].log_statistics()) <= ALPHA
@@ -128,7 +131,9 @@ class Controls(Measure):
 
     def summary(self) -> dict[str, Any]:
         now = self.read()
-        controls: dict[str, Any] = {name: {"strength": now[f"{name}_strength"]} for name in self._maps}
+        controls: dict[str, Any] = {
+            name: {"strength": one.strength} for name, one in self._maps(True).items()
+        }
         for name, null in self._nulls.items():
             controls[name] |= {"z": now[f"{name}_z"], "p": rank_p(null.log_statistics())}
         controls["eog"] |= {"similarity": now["eog_similarity"], "warning": bool(now["eog_warning"])}
@@ -143,7 +148,7 @@ class Controls(Measure):
         return {"controls": controls, "warnings": [EOG_WARNING] if now["eog_warning"] else []}
 
     def arrays(self) -> dict[str, dict[str, np.ndarray]]:
-        maps = {name: vars(running.read()) for name, running in self._maps.items()}
+        maps = {name: vars(one) for name, one in self._maps(True).items()}
         return {
             "controls": {
                 f"{name}_{part}": maps[name][part] for name in maps for part in ("map", "se", "dx", "dy")
@@ -175,12 +180,22 @@ class Controls(Measure):
                 10,
             ),
             Figure("Raw strength of the controls", "bars", strengths | {"unit": "SD of r"}, speed, 14),
-            map_figure("Map of the eye channel", self._maps["eog"].read(), rank=15),
+            map_figure("Map of the eye channel", self._maps(self._is_over)["eog"], rank=15),
         ]
 
     @classmethod
     def plots(cls, settings: ControlSettings) -> list[Plot]:
         return []
+
+    def _maps(self, whole: bool) -> dict[str, DisplacementMap]:
+        """Live, they cover the newest walking only, so that a refresh takes no longer as the run goes on."""
+        stop = len(self._samples)
+        first = 0 if whole else max(stop - LIVE_SAMPLES, 0)
+        if self._made[0] != (first, stop):
+            rows = self._samples.rows[:, first:]
+            maps = displacement_maps(rows[0], rows[1:3].T, rows[3:], self._stacc.map, 1 + whole)
+            self._made = (first, stop), dict(zip(MAPPED, maps, strict=True))
+        return self._made[1]
 
     def _sine(self, t: np.ndarray, hz: float) -> np.ndarray:
         return np.sin(2 * np.pi * hz * (t - self._start))
@@ -190,10 +205,11 @@ class Controls(Measure):
         t, xy, geometry = self._sweep[0][used], self._sweep.rows[1:3, used].T, self._stacc.map
         null = MapNull(geometry, self._stacc.null)
         null.push(t, xy, w[used], np.inf, self._sweep[3][used], (recorded - w)[used])
+        own, sine = displacement_maps(t, xy, np.array([w[used], self._sine(t, hz)]), geometry)
         return {
             "hz": hz,
-            "strength": displacement_map(t, xy, w[used], geometry).strength,
-            "sine_strength": displacement_map(t, xy, self._sine(t, hz), geometry).strength,
+            "strength": own.strength,
+            "sine_strength": sine.strength,
             "z": standard_score(null.log_statistics()),
             "p": rank_p(null.log_statistics()),
         }

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...stream.core.errors import InputError, RunFailed
+from ...stream.measures.stacc.displacement import SIGNALS_AT_ONCE
 from ...stream.pipeline import Analysis
 from .cohort import FEWEST_PEOPLE, Cohort, Record
 from .extract import extract, identify
@@ -21,6 +22,7 @@ from .side_tables import Placed, Trials, read_electrodes, read_trials
 from .swaps import SIGNALS, swap_maps
 from .table import Entry
 
+MAPS_IN_A_JOB = 2 * SIGNALS_AT_ONCE
 AnalysisFor = Callable[[Entry, dict[str, Any]], Analysis]  # from the settings of its run, if it had one
 
 
@@ -90,16 +92,18 @@ def arrange(cohort: Cohort, entries: list[Entry]) -> None:
 
 
 def add_swaps(cohort: Cohort, run: Callable[[str, list[Job]], list[Any]]) -> None:
-    """One job for each path and person. The eye channel takes the matching recordings only, as a control."""
+    """Each job takes some maps of one path. The eye channel takes the matching recordings only, as a control."""
     people, records, planned = cohort.by_person(), cohort.records, []
     for n, path in enumerate(records if len(people) >= FEWEST_PEOPLE else ()):
         if path.extract.own is None:
             continue
         geometry = path.analysis.tables["stacc"].map
+        maps = []
         for person, own in people.items():
             matching = cohort.matching(n, person)
             more = own if cohort.settings.swaps == "all" and matching != n else [matching]
-            wanted = [*itertools.product(more, [0]), (matching, SIGNALS.index("eog"))]
+            maps += [*itertools.product(more, [0]), (matching, SIGNALS.index("eog"))]
+        for wanted in (maps[first : first + MAPS_IN_A_JOB] for first in range(0, len(maps), MAPS_IN_A_JOB)):
             donors = [(None if d == n else records[d].extract.donor, signal) for d, signal in wanted]
             key = key_of(path.key, [(records[d].key, signal) for d, signal in wanted])
             planned.append((n, wanted, Job(key, partial(swap_maps, path.extract.own, donors, geometry))))

@@ -7,7 +7,7 @@ import scipy
 
 from ...stream.core.frames import Frames
 from ...stream.core.state import Portable
-from ...stream.measures.stacc.displacement import MapGeometry, displacement_map
+from ...stream.measures.stacc.displacement import MapGeometry, displacement_maps
 from ...stream.pipeline import Analysis
 
 SIGNALS = ("main", "eog")
@@ -79,9 +79,8 @@ def swap_maps(
     A donor of None gives the path's own map.
     """
     rows = np.full((len(donors), len(SIZE_EDGES)), np.nan, np.float32)
-    for row, (donor, signal) in zip(rows, donors, strict=True):
-        w = own.filled_by(donor) if donor else own.w
-        result = displacement_map(own.t, own.xy, w[signal], geometry)
+    signals = np.array([(own.filled_by(donor) if donor else own.w)[signal] for donor, signal in donors])
+    for row, result in zip(rows, displacement_maps(own.t, own.xy, signals, geometry, threads=1), strict=True):
         if np.isfinite(result.strength):
             counts = np.histogram(np.minimum(np.abs(result.map[np.isfinite(result.map)]), 1), SIZE_EDGES)[0]
             row[:] = result.strength, *np.cumsum(counts) / counts.sum()

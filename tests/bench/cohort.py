@@ -197,13 +197,13 @@ def swaps():
     """Swap maps of blocks like the paper's, through Dask on this computer"""
     probes = [StaccSettings().probe]
     blocks = [own_and_donor(frames_of(planted(seed, 480), probes)[0], Analysis()) for seed in range(4)]
-    donors, geometry = [(donor, 0) for _, donor in blocks * 2], StaccSettings().map
+    donors, geometry = [(donor, 0) for _, donor in blocks * 3], StaccSettings().map
     jobs = [Job("", functools.partial(swap_maps, own, donors, geometry)) for own, _ in blocks]
     with tempfile.TemporaryDirectory() as folder, connect("", 0) as client:
         runner = Jobs(client, Path(folder), lambda *_: None)
         runner.run("", jobs[:2])
         began = time.perf_counter()
-        count = sum(map(len, runner.run("", jobs * 3)))
+        count = sum(map(len, runner.run("", jobs * 2)))
         rate = count / (time.perf_counter() - began) * 60
     samples = np.mean([len(own.t) for own, _ in blocks])
     table(

@@ -1,4 +1,4 @@
-"""Seeded runs of the field and its feedback. Their tables stand in docs/field.md."""
+"""Seeded runs of the field and its feedback. Their tables stand in docs/methods/field.md."""
 
 import csv
 import json

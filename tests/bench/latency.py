@@ -12,7 +12,16 @@ import psutil
 import pylsl
 
 from bench.common import new_lab, table
-from bench.paced import PacedSource, Subscriber, over_lsl, over_mqtt, over_osc, over_websocket, over_zmq
+from bench.paced import (
+    FRAME_HZ,
+    PacedSource,
+    Subscriber,
+    over_lsl,
+    over_mqtt,
+    over_osc,
+    over_websocket,
+    over_zmq,
+)
 from support.live import free_port, unique
 
 PEERS = Path(__file__).with_name("peers")
@@ -62,6 +71,10 @@ def outputs():
     port = free_port()
     with running(tables={"outputs.osc": f"enabled = true\nport = 0\ntarget_port = {port}"}) as (source, run):
         rows.append(["osc", *figures(spell(source, over_osc(port)))])
+    with running(tables={"feedback": 'drive = "theta_power"\nlow = 0\nhigh = 100'}) as (source, run):
+        rows.append(
+            ["lsl, driven by theta_power", *figures(spell(source, over_lsl(run.described["outputs"]["lsl"])))]
+        )
     table(["output", *HEADER], rows)
 
 
@@ -131,6 +144,7 @@ def against_peers():
     """LSL to LSL, by turns. The peers only filter; thetamap also maps, tracks, records and serves"""
     wall_clock = time.time() - pylsl.local_clock()  # timeflux stamps by it
     loops = {
+        "direct relay": _peer(sys.executable, "direct_relay.py"),
         "bare relay": _peer(sys.executable, "bare_relay.py"),
         "ezmsg": _peer(_python_with("ezmsg"), "ezmsg_chain.py"),
         "timeflux": _peer(_python_with("timeflux"), "timeflux_chain.py", wall_clock),
@@ -146,20 +160,25 @@ def against_peers():
             stack.callback(_resume_recording, process)
         while len(rounds) < 2 * ROUNDS and sum(stolen < 1 for stolen, _ in rounds) < ROUNDS:
             rounds.append(_round(contenders))
-    stolen, kept = zip(*sorted(rounds, key=lambda each: each[0])[:ROUNDS], strict=True)
+    _compare(loops, rounds, f"All {len(rounds)} rounds")
+    if len(rounds) > ROUNDS:
+        _compare(loops, sorted(rounds, key=lambda each: each[0])[:ROUNDS], f"The {ROUNDS} quietest rounds")
+
+
+def _compare(loops, rounds, title):
+    stolen, kept = zip(*rounds, strict=True)
     delays = dict(zip(loops, np.concatenate(kept, axis=1), strict=True))
     rows = [
         [
             name,
             *figures(ms),
+            np.sum(ms > 2000 / FRAME_HZ),
             *(f"{np.quantile(delays['thetamap'], q) / np.quantile(ms, q):.2f}" for q in (0.5, 0.99)),
         ]
         for name, ms in delays.items()
     ]
-    table(["loop", *HEADER, "our median over it", "our p99 over it"], rows)
-    print(
-        f"The {ROUNDS} quietest of {len(rounds)} rounds, which lost {np.mean(stolen):.1f}% to other machines.\n"
-    )
+    print(f"{title}, which lost {np.mean(stolen):.1f}% to other machines:\n")
+    table(["loop", *HEADER, "later than two frames", "our median over it", "our p99 over it"], rows)
 
 
 BENCHMARKS = [outputs, against_peers]

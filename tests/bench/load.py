@@ -7,7 +7,6 @@ import numpy as np
 import psutil
 
 from thetamap.formats.xdf.session import open_session
-from thetamap.nodes.bus import LOG_S
 
 from bench.common import best_time, new_lab, table
 from bench.latency import HEADER, figures, running, spell
@@ -61,6 +60,15 @@ def headroom():
 
 def two_hours():
     """Two hours of data, hurried through between two spells in real time"""
+    _before_and_after(118, 40)
+
+
+def half_an_hour():
+    """Half an hour in real time"""
+    _before_and_after(30, 1)
+
+
+def _before_and_after(minutes, speed):
     with running() as (source, run):
 
         def row(after):
@@ -68,9 +76,9 @@ def two_hours():
             return [after, *figures(ms), _megabytes(run)], [p.memory_full_info().pss for p in _processes(run)]
 
         first, before = row("1 min")
-        source.play(117 * 60, speed=40)
-        source.play(LOG_S + 2)  # the bus lets go of the hurried messages, as it keeps them by the wall clock
-        last, after = row("2 h")
+        source.play(minutes * 60, speed=speed)
+        source.play(20)  # for the measures to catch up
+        last, after = row(f"{minutes + 2} min")
         growth = zip([*run.described["nodes"], "supervisor"], np.subtract(after, before) / 1e6, strict=True)
         lost = source.samples - run.stop()["input"]["eeg"]["samples"]
         # The very last refresh also covers the frames that the end of the run released.
@@ -82,4 +90,4 @@ def two_hours():
     )
 
 
-BENCHMARKS = [start_up, headroom, two_hours]
+BENCHMARKS = [start_up, headroom, two_hours, half_an_hour]

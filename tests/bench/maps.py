@@ -6,7 +6,12 @@ import numpy as np
 
 from thetamap.sim.walk import Walk
 from thetamap.stream.maths.surrogates import NullSettings
-from thetamap.stream.measures.stacc.displacement import MapGeometry, RunningMap, displacement_map
+from thetamap.stream.measures.stacc.displacement import (
+    MapGeometry,
+    RunningMap,
+    displacement_map,
+    displacement_maps,
+)
 from thetamap.stream.measures.stacc.null import MapNull
 
 from bench.common import best_time, table
@@ -30,6 +35,8 @@ def against_a_pair_loop():
     longer = best_time(lambda: displacement_map(*ten), 2)
     rows = [["plain loop, 30,000 samples", f"{plain:.2f} s", ""]]
     rows += [["displacement_map, 30,000", f"{ours:.3f} s", f"{plain / ours:.1f} times faster"]]
+    alone = best_time(lambda: displacement_maps(*block[:2], block[2][None], MapGeometry(), threads=1), 3)
+    rows += [["the same on one core", f"{alone:.3f} s", f"{plain / alone:.1f} times faster"]]
     rows += [["displacement_map, 300,000", f"{longer:.2f} s", f"{longer / ours:.1f} times as long"]]
     table(["work", "time", "ratio"], rows)
 
@@ -59,7 +66,7 @@ def live_step():
 
     def null(surrogates):
         test = MapNull(MapGeometry(), NullSettings(surrogates))
-        return test.push, test.whole.series
+        return test.push, test.whole.log_statistics
 
     _step_cost(*null(19), 60, samples)
     works = {"1 cm map": running_map} | {

@@ -4,10 +4,16 @@ import os
 import subprocess
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
+
+from thetamap.sim.participant import Participant
+from thetamap.sim.simulate import write_participant
+from thetamap.sim.walk import Walk
 
 from bench.common import table
 from support.live import THETAMAP, thetamap
+from support.scenarios import NOTHING
 
 
 def _analyze(path, out):
@@ -17,6 +23,30 @@ def _analyze(path, out):
     process.returncode = status
     assert status == 0
     return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def large_spaces():
+    """Four channels at 256 Hz, in a hall and in a town"""
+    rows = []
+    with tempfile.TemporaryDirectory() as name:
+        for across in (30, 200):
+            seconds = []
+            for minutes in (3.5, 35):
+                path = Path(name, f"{across}-{minutes}.xdf")
+                walker = Participant(replace(NOTHING, map_share=0.1), Walk(0, (across, across)))
+                write_participant(path, walker, 60 * minutes)
+                taken, megabytes = _analyze(path, path.with_suffix(""))
+                seconds.append(taken)
+                rows.append(
+                    [
+                        f"{across} m",
+                        f"{minutes:g} min",
+                        f"{taken:.1f} s",
+                        f"{taken / seconds[0]:.1f}",
+                        f"{megabytes:.0f} MB",
+                    ]
+                )
+    table(["across", "recording", "time", "times the shorter one's", "peak memory"], rows)
 
 
 def long_recordings():
@@ -40,4 +70,4 @@ def long_recordings():
     table(["recording", "file", "time", "times real time", "peak memory"], rows[1:])
 
 
-BENCHMARKS = [long_recordings]
+BENCHMARKS = [long_recordings, large_spaces]

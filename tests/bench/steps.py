@@ -1,4 +1,4 @@
-"""Seeded runs of a walker whose steps shake the EEG. Their tables stand in docs/steps.md."""
+"""Seeded runs of a walker whose steps shake the EEG. Their tables stand in docs/methods/steps.md."""
 
 import itertools
 

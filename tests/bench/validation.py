@@ -1,4 +1,4 @@
-"""Seeded statistical runs, whose tables stand in docs/validation.md."""
+"""Seeded statistical runs, whose tables stand in docs/methods/validation.md."""
 
 import numpy as np
 

@@ -132,7 +132,7 @@ def test_no_folder_of_the_source_is_crowded_and_each_says_what_it_holds():
 
 
 def test_the_manual_lists_every_public_name():
-    page = (CHECKOUT / "docs/python.md").read_text(encoding="utf-8")
+    page = (CHECKOUT / "docs/reference/python.md").read_text(encoding="utf-8")
     assert all(getattr(thetamap, name) and f"`thetamap.{name}" in page for name in dir(thetamap))
 
 

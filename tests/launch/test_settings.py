@@ -1,5 +1,8 @@
 import json
 import re
+import runpy
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -78,13 +81,17 @@ def test_a_sealed_arm_is_always_blind_and_finds_files_from_its_own_folder(tmp_pa
     assert (arm.kind, arm.blind, arm.recording) == ("yoked", True, str(tmp_path / "sealed/P3.xdf"))
 
 
-def test_the_manual_lists_every_setting_at_its_default():
-    page = (DOCS / "settings.md").read_text(encoding="utf-8")
-    listed = tomllib.loads("\n".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
-    listed["feedback"] |= {"low": None, "high": None}
-    defaults = json.loads(json.dumps(parse_launch({}).resolved()))
-    del defaults["eeg"]["filters"]  # filled in from filters_file
-    assert listed == defaults
+def test_the_manual_builds_offline_and_its_generated_pages_are_current(tmp_path):
+    for path, text in runpy.run_path(str(DOCS / "site/generate.py"))["pages"]().items():
+        assert path.read_text(encoding="utf-8") == text, "run make docs"
+    # A link that leads nowhere fails the build.
+    subprocess.run(
+        [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path], cwd=DOCS.parent, check=True
+    )
+    for page in tmp_path.rglob("*.html"):
+        assert not re.search(
+            r"<(script|link|img)[^>]*(src|href)=.(https?:)?//", page.read_text(encoding="utf-8")
+        ), page
 
 
 def test_every_example_in_the_manual_is_valid():
@@ -109,3 +116,10 @@ def test_a_file_copied_from_a_page_gives_the_clean_settings(tmp_path):
     copied = '```toml\nformat = "1"\n[motion]\nup_axis\u00a0= “Y”\n'
     copied += '[[protocol.blocks]]\nkind = "Rest"\nname = "Rest"\n```'
     assert load(tmp_path, copied) == clean and "holds no settings" in load(tmp_path, "").notices[0]
+
+
+def test_a_reach_that_cannot_fit_is_refused_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("thetamap.launch.memory.usable_memory", lambda: 4e9)
+    with pytest.raises(InputError, match=r"reach_m = 30, the maps can take 5\.\d GB"):
+        load(tmp_path, "[stacc.map]\nreach_m = 30")
+    assert load(tmp_path, "[stacc.map]\nreach_m = 30\ncell_m = 0.05\nbin_m = 0.2")

@@ -135,3 +135,12 @@ def test_after_warming_up_nothing_from_the_wire_compiles():
                 measure.push(decode(encode(frames)))
     assert all(np.isfinite(measure.read().values.get("map_z", 0)) for measure in measures)
     assert [list(kernel.signatures) for kernel in KERNELS] == compiled
+
+
+def test_a_fast_replay_does_not_fill_the_log(network, monkeypatch):
+    monkeypatch.setattr(bus, "RESTART_S", 0.0)
+    publisher = Publisher(network())
+    for second in range(1000):
+        publisher.send(second, float(second))
+    publisher.serve()
+    assert collect(publisher, Subscriber(network(), publisher.address, 0), 1)[0].body == 1000 - bus.LOG_S - 1

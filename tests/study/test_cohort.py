@@ -122,7 +122,7 @@ def test_a_cluster_that_loses_a_worker_and_a_resumed_study_give_the_local_result
     system.interrupt(first.process)
     assert "run the same command again" in first.ends(130)
     text = thetamap("study", folder / "cohort.csv", *study_flags(folder, "local", "true"))
-    assert " and 0 taken from the cache" not in text and "Swapping EEG and paths: 32 of 32" in text
+    assert " and 0 taken from the cache" not in text and "Swapping EEG and paths: 8 of 8" in text
     local = summary_of(folder / "local")
     reasons = {item["what"]: item["why"] for item in local["left_out"]}
     assert "no file" in reasons["E, missing.xdf"] and "too little for a map" in reasons["F, cut.xdf"]

@@ -15,9 +15,8 @@ from ...maths.pair_sums import LAG_SLACK_S, LARGEST_FFT_CELLS, PairSums
 
 SMALLEST_VARIANCE = 1e-6  # as a share of the mean w²; below it a variance is rounding
 SETTLE_SAMPLES = 60_000
-SAMPLES_FOR_FFT = (
-    70  # for each cell across the displacements; with more, the FFT's linear cost beats visiting all pairs
-)
+# For each cell across the displacements. With more, the FFT's linear cost beats visiting all pairs.
+SAMPLES_FOR_FFT = 50
 SIGNALS_AT_ONCE = 6
 
 

@@ -28,13 +28,18 @@ def _add_products(
     flips: np.ndarray,
     past_cells: np.ndarray,
     past_weights: np.ndarray,
+    rows: np.ndarray,
     past_sums: np.ndarray,
 ) -> None:
     reach_x, reach_y = pairs.shape[0] // 2, pairs.shape[1] // 2
     flipped = np.empty(len(flips), np.float32)
+    low_x, high_x = cells.real.min() - reach_x, cells.real.max() + reach_x
+    low_y, high_y = cells.imag.min() - reach_y, cells.imag.max() + reach_y
     for p in range(len(past_cells)):
+        if not (low_x <= past_cells[p].real <= high_x and low_y <= past_cells[p].imag <= high_y):
+            continue
         for k in range(len(flips)):
-            flipped[k] = past_sums[p, k] * flips[k]
+            flipped[k] = past_sums[rows[p], k] * flips[k]
         for c in range(len(cells)):
             step = cells[c] - past_cells[p]
             x, y = int(step.real) + reach_x, int(step.imag) + reach_y
@@ -80,6 +85,7 @@ class SignFlipMaps(Portable):
         self._pairs = np.zeros((1, 1))
         self._cells = np.empty(0, complex)  # x + iy, sorted
         self._weights = np.empty(0)
+        self._rows = np.empty(0, np.int64)  # of each cell in the sums, which are too large to keep sorted
         self._sums = np.empty((0, null.surrogates + 1), np.float32)
         self._waiting: list[tuple[float, np.ndarray, np.ndarray, np.ndarray]] = []
         self._segments = 0
@@ -108,6 +114,7 @@ class SignFlipMaps(Portable):
                 flips,
                 self._cells,
                 self._weights,
+                self._rows,
                 self._sums,
             )
             self._paired += 1
@@ -152,14 +159,17 @@ class SignFlipMaps(Portable):
         )
 
     def _add_to_past(self, cells: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
-        new = cells[~np.isin(cells, self._cells, assume_unique=True)]
+        new = cells[np.searchsorted(self._cells, cells) == np.searchsorted(self._cells, cells, "right")]
         if len(new):
             at = np.searchsorted(self._cells, new)
             self._cells = np.insert(self._cells, at, new)
-            self._weights, self._sums = np.insert(self._weights, at, 0), np.insert(self._sums, at, 0, axis=0)
+            self._weights = np.insert(self._weights, at, 0)
+            self._rows = np.insert(self._rows, at, len(self._rows) + np.arange(len(new)))
+            if len(self._rows) > len(self._sums):
+                self._sums = np.pad(self._sums, [(0, len(self._rows) // 8 + len(new)), (0, 0)])
         at = np.searchsorted(self._cells, cells)
         self._weights[at] += weights
-        self._sums[at] += sums
+        self._sums[self._rows[at]] += sums
 
     def _make_room(self, cells: np.ndarray) -> None:
         axes = ((cells.real, self._cells.real), (cells.imag, self._cells.imag))

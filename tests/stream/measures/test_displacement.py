@@ -9,7 +9,12 @@ from thetamap.stream.core.errors import InputError
 from thetamap.stream.core.frames import Frames
 from thetamap.stream.core.probe import Probe
 from thetamap.stream.maths import pair_sums
-from thetamap.stream.measures.stacc.displacement import MapGeometry, RunningMap, displacement_map
+from thetamap.stream.measures.stacc.displacement import (
+    MapGeometry,
+    RunningMap,
+    displacement_map,
+    displacement_maps,
+)
 from thetamap.stream.measures.stacc.even_frames import EvenFrames
 
 from support.feeding import cuts
@@ -42,12 +47,42 @@ def test_the_map_equals_a_plain_loop_over_all_pairs(seconds, scale, origin):
     assert_equals_reference(displacement_map(*samples), plain_map(*samples))
 
 
-@pytest.mark.parametrize("pairs_per_cell", [0.05, 1e6], ids=["all by FFT", "all by loop"])
-def test_both_ways_of_summing_are_exact(monkeypatch, pairs_per_cell):
-    monkeypatch.setattr(pair_sums, "PAIRS_PER_FFT_CELL", pairs_per_cell)
-    t, xy, w = walk(60, 2, 0.4)
+@pytest.mark.parametrize(
+    ("per_fft_cell", "per_bucket_cell"), [(0.05, 1e6), (1e6, 1e6), (1e6, 0)], ids=["FFT", "loop", "buckets"]
+)
+def test_each_way_of_summing_is_exact(monkeypatch, per_fft_cell, per_bucket_cell):
+    monkeypatch.setattr(pair_sums, "PAIRS_PER_FFT_CELL", per_fft_cell)
+    monkeypatch.setattr(pair_sums, "PAIRS_PER_BUCKET_CELL", per_bucket_cell)
+    t, xy, w = walk(90, 2, 0.4)
     w[::500] *= 300  # outliers are where an FFT's rounding would show
-    assert_equals_reference(displacement_map(t, xy, w), plain_map(t, xy, w))
+    running = RunningMap(MapGeometry())
+    for part in np.array_split(np.arange(len(t)), 2):
+        running.push(t[part], xy[part], w[part])
+        result = running.read()
+    assert_equals_reference(result, plain_map(t, xy, w))
+
+
+def test_signals_that_share_a_path_get_their_own_maps():
+    t, xy, w = walk(60, 4)
+    signals = w + np.random.default_rng(0).normal(size=(9, len(w))) * np.arange(9)[:, None]
+    signals[3, 100:900] = signals[5] = np.nan
+    maps = displacement_maps(t, xy, signals, MapGeometry(), threads=1)
+    assert np.isnan(maps[5].strength)
+    for n in (0, 3, 8):
+        kept = np.isfinite(signals[n])
+        assert_equals_reference(maps[n], plain_map(t[kept], xy[kept], signals[n, kept]))
+
+
+def test_a_hall_is_mapped_exactly_without_its_grid_in_memory():
+    t, xy, w = walk(150, 5, 3)
+    geometry = MapGeometry(min_pairs=1000, reach_m=6)
+    reference = {key: value for key, value in plain_map(t, xy, w).items() if max(map(abs, key)) <= 60}
+    assert_equals_reference(displacement_map(t, xy, w, geometry), reference)
+    tracemalloc.start()
+    displacement_map(t, 10 * xy, w)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.25 * 2001**2 * 6 * 8
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,0 +1,135 @@
+"""Writes the reference pages that come from the code: the commands, the settings and the Python names."""
+
+import inspect
+import json
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+
+import thetamap
+from thetamap.launch.cli import app
+from thetamap.launch.settings import FORMAT, parse_launch, shipped_launch_files
+from thetamap.reports.tables import flattened
+from thetamap.stream.stacc import displacement_map
+
+HERE = Path(__file__).parent
+MADE = "<!-- `make docs` writes this page from the code. Do not edit it. -->"
+
+
+def table(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(cell.replace("|", " / ") for cell in line) + " |" for line in lines)
+
+
+def commands() -> Iterator[str]:
+    yield "# Commands"
+    yield (
+        "Add `--help` to a command to see its part of this page. A command ends with status 0 if it worked, with 2 "
+        "after a mistake that you can mend, and with 1 after a failure of its own."
+    )
+    group: Any = typer.main.get_command(app)
+    for name, command in group.commands.items():
+        context = typer.Context(command, info_name=name)
+        usage = " ".join(command.collect_usage_pieces(context))
+        yield f"## {name}\n\n```\nthetamap {name} {usage}\n```\n\n{command.help}"
+        records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
+        yield table(
+            ["argument", "meaning"], [[f"`{flag}`", " ".join(text.split())] for flag, text in records]
+        )
+
+
+def _defaults(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, dict) and value:
+            yield from _defaults(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def settings() -> Iterator[str]:
+    presets = ", ".join(f"`{name}`" for name in shipped_launch_files())
+    yield f"""# Settings
+
+A launch file is a text file in the TOML format. It needs only the settings that differ from the defaults:
+
+```toml
+format = {FORMAT}
+
+[eeg]
+channel = "Cz"
+
+[stacc]
+map.reach_m = 5.0
+```
+
+Flags win over the file. An unknown key is an error, which names the nearest valid key. Files that the launch
+file names are looked for from its own folder. Write Windows paths in single quotes.
+Empty text means that thetamap works the value out.
+
+These launch files come with thetamap: {presets}. You can name them without a path, as in `thetamap run unity`."""
+    meanings, resolved = (
+        tomllib.loads((HERE / "settings.toml").read_text("utf-8")),
+        parse_launch({}).resolved(),
+    )
+    del resolved["format"], resolved["eeg"]["filters"]  # the filters come from filters_file
+    for name, values in resolved.items():
+        explained = dict(flattened(meanings.pop(name)))
+        yield f"## [{name}]\n\n{explained.pop('_')}"
+        rows = [
+            [f"`{key}`", "" if value is None else f"`{json.dumps(value)}`", explained.pop(key)]
+            for key, value in _defaults(values)
+        ]
+        yield table(["setting", "default", "meaning"], rows)
+        assert not explained, f"[{name}] no longer has {list(explained)}"
+    assert not meanings, f"There are no tables {list(meanings)} any more"
+
+
+def _entry(level: str, name: str, thing: Any) -> str:
+    text = f"{level} `{name}`"
+    if inspect.isfunction(thing) or inspect.ismethod(thing):
+        given = [
+            p.replace(annotation=p.empty)
+            for p in inspect.signature(thing).parameters.values()
+            if p.name != "self"
+        ]
+        text += f"\n\n```text\n{name.rpartition('.')[2]}{inspect.Signature(given)}\n```"
+    # A table in a docstring goes without the line that Markdown needs under its header.
+    described = re.sub(
+        r"(?m)(?<=\n\n)(\|.*\|)\n",
+        lambda row: f"{row[0]}{'|---' * (row[1].count('|') - 1)}|\n",
+        inspect.getdoc(thing) or "",
+    )
+    return f"{text}\n\n{described}"
+
+
+def python_names() -> Iterator[str]:
+    yield (
+        "# Python names\n\nThese names keep working in later releases. So do the modules `errors`, `frames`, "
+        "`measure`, `state`, `wavelets` and `pipeline` of `thetamap.stream`. All other modules may change. "
+        "[Use thetamap from Python](../how-to/python.md) has examples.\n\n`thetamap.__version__` is the version."
+    )
+    for name in sorted(thetamap.__all__, key=lambda name: name[0].isupper()):
+        yield _entry("##", f"thetamap.{name}", thing := getattr(thetamap, name))
+        for member in (member for member in vars(thing) if member[0] != "_" and inspect.isclass(thing)):
+            if (
+                inspect.isroutine(own := getattr(thing, member)) or isinstance(own, property)
+            ) and own.__doc__:
+                yield _entry("###", f"{name}.{member}", own)
+    yield _entry("##", "thetamap.stream.stacc.displacement_map", displacement_map)
+
+
+def pages() -> dict[Path, str]:
+    parts = {"commands": commands, "settings": settings, "python": python_names}
+    return {
+        HERE.parent / f"reference/{name}.md": "\n\n".join([*made(), MADE]) + "\n"
+        for name, made in parts.items()
+    }
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8", newline="\n")
