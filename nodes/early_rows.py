@@ -19,8 +19,8 @@ class EarlyRows:
 
     def arrived(self, before: float, times: list[float]) -> Ticks | None:
         """Only frames that follow straight on from the last row get one, so that none is skipped or sent twice."""
-        newest, follows = self._newest, abs(before - self._sent_until) < abs(times[0] - self._sent_until)
-        if not (newest and follows and abs(before - self._sent_until) <= SAME_FRAME_S):
+        newest, slack = self._newest, min(SAME_FRAME_S, 0.4 * (times[0] - before))
+        if not (newest and abs(before - self._sent_until) <= slack):
             return None
         if (
             times != sorted(times)

@@ -1,8 +1,11 @@
 """All that differs between Windows, macOS and Linux."""
 
 import contextlib
+import ctypes
 import os
+import platform
 import signal
+import struct
 import subprocess
 import sys
 import time
@@ -11,6 +14,8 @@ from pathlib import Path
 from typing import IO, Any
 
 CLOSING_S = 4.5  # Windows ends a process five seconds after its console is closed
+LONG_SLICE_NS = 8_000_000
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # the system call's number; Python has no function for it
 _CONSOLE_CLOSED = (2, 5, 6)  # Windows' numbers for a closed window, a log-off and a shutdown
 
 
@@ -21,13 +26,21 @@ def lower_priority(niceness: int) -> None:
             os.nice(niceness)
         if sys.platform == "linux":
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            _lengthen_time_slice()
+
+
+def _lengthen_time_slice() -> None:
+    """From Linux 6.12, a thread that wakes displaces one with a longer slice at once. Older kernels ignore this."""
+    if call := _SCHED_SETATTR.get(platform.machine()):
+        size, batch, niceness = 48, 3, os.nice(0)
+        ctypes.CDLL(None).syscall(
+            call, 0, struct.pack("IIQiIQQQ", size, batch, 0, niceness, 0, LONG_SLICE_NS, 0, 0), 0
+        )
 
 
 def usable_memory() -> float:
     """In bytes: what the computer has, or less if this process is limited."""
     if sys.platform == "win32":
-        import ctypes
-
         kilobytes = ctypes.c_ulonglong()
         is_known = ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
         return 1024.0 * kilobytes.value if is_known else float("inf")
@@ -115,7 +128,6 @@ def _signals(*names: str) -> list[int]:
 @contextlib.contextmanager
 def _on_closed_console(handler: Callable[[], None]) -> Iterator[None]:
     if sys.platform == "win32":
-        import ctypes
 
         def on_event(event: int) -> bool:
             if event in _CONSOLE_CLOSED:

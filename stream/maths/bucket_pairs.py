@@ -26,6 +26,12 @@ def run_edges(cells: np.ndarray, also_at: int = 0) -> np.ndarray:
     return np.flatnonzero(is_edge)
 
 
+def _expand(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every number of every range, and the number of its range."""
+    owner = np.repeat(np.arange(len(low)), high - low)
+    return np.arange(len(owner)) - (np.cumsum(high - low) - high)[owner], owner
+
+
 class _Buckets:
     """Runs of samples, ordered by bucket, and by time within each."""
 
@@ -63,15 +69,16 @@ class BucketPairs:
         )
         whole = np.searchsorted(first.edges, stops[second.edges[:-1]], "right") - 1
         self._partners, self._most = whole[second.numbers], reach // BUCKET + 1
-        self._neighbours = self._find_neighbours()
-        self.rows = range(
-            int(self._neighbours[0].min(initial=0)) - 1, int(self._neighbours[0].max(initial=0)) + 1
-        )
-        self.half_width = (int(np.abs(self._neighbours[1]).max(initial=0)) + 1) * BUCKET
+        rows, widest = [0], 0
+        for apart in range(-self._most, self._most + 1):
+            low, high = self._in_reach(apart)
+            if (some := high > low).any():
+                rows.append(apart)
+                ends = first.keys[np.array([low[some], high[some] - 1])]
+                widest = max(widest, int(np.abs((second.keys[some] - ends).imag).max()))
+        self.rows, self.half_width = range(min(rows) - 1, max(rows) + 1), (widest + 1) * BUCKET
         # The ragged end of each range is less than a run, and goes sample by sample.
-        low = np.repeat(first.edges[whole], np.diff(second.edges))
-        j = np.repeat(np.arange(len(stops)), stops - low)
-        i = np.arange(len(j)) - np.repeat(np.cumsum(stops - low) - stops, stops - low)
+        i, j = _expand(np.repeat(first.edges[whole], np.diff(second.edges)), stops)
         steps = second_cells[:, j] - first_cells[:, i]
         kept = np.flatnonzero(
             (np.abs(steps) <= np.array([[reach], [min(reach, self.half_width)]])).all(axis=0)
@@ -82,7 +89,8 @@ class BucketPairs:
     def strips(self, rows: range) -> Iterator[tuple[int, np.ndarray]]:
         """For some of `self.rows`: the first dx, and `sums[term // LANES, dx, dy + half_width, term % LANES]`.
 
-        A strip is good until the next one is asked for. Several threads may each take a range.
+        The first BUCKET rows of a strip are complete, until the next one is asked for.
+        Several threads may each take a range.
         """
         from .row_kernel import add_bucket_pairs
 
@@ -92,36 +100,28 @@ class BucketPairs:
         sums, patch = aligned_zeros(len(first.terms), 2 * BUCKET, width), aligned_zeros(2 * BUCKET, side)
         # Buckets this far apart fill this row and the one before.
         for apart in range(rows.start, rows.stop + 1):
-            _, across, a, b = self._neighbours[
-                :, slice(*np.searchsorted(self._neighbours[0], [apart, apart + 1]))
-            ]
-            places = self.half_width + (across - 1) * BUCKET
-            spans = np.column_stack((first.spans[a], second.spans[b], places))
+            spans = self._spans(apart)
             for lanes, one, other in zip(sums, first.terms, second.terms, strict=True):
                 add_bucket_pairs(
                     lanes, patch, spans, one, first_cells, first.numbers, other, second_cells, self._partners
                 )
             if apart > rows.start:
                 self._add_ragged(sums, (apart - 1) * BUCKET)
-                yield (apart - 1) * BUCKET, sums[:, :BUCKET]
+                yield (apart - 1) * BUCKET, sums
             sums[:, :BUCKET] = sums[:, BUCKET:]
             sums[:, BUCKET:] = 0
 
-    def _find_neighbours(self) -> np.ndarray:
-        """Rows: how many buckets apart along x and along y, and the two buckets. Sorted by the first two."""
-        first, second, found = self._first, self._second, [np.empty((4, 0), np.int64)]
-        for apart in range(-self._most, self._most + 1):
-            low, high = (
-                np.searchsorted(first.keys, second.keys - apart + 1j * edge)
-                for edge in (-self._most, self._most + 1)
-            )
-            b = np.repeat(np.arange(len(low)), high - low)
-            a = np.arange(len(b)) - np.repeat(np.cumsum(high - low) - high, high - low)
-            across = (second.keys[b] - first.keys[a]).imag.astype(np.int64)
-            found.append(
-                np.array([np.full(len(a), apart), across, a, b])[:, np.argsort(across, kind="stable")]
-            )
-        return np.hstack(found)
+    def _in_reach(self, apart: int) -> list[np.ndarray]:
+        """For each second bucket, the range of the first buckets that lie so many behind it along x."""
+        edges = (-self._most, self._most + 1) if abs(apart) <= self._most else (0, 0)
+        return [np.searchsorted(self._first.keys, self._second.keys - apart + 1j * edge) for edge in edges]
+
+    def _spans(self, apart: int) -> np.ndarray:
+        a, b = _expand(*self._in_reach(apart))
+        across = (self._second.keys[b] - self._first.keys[a]).imag.astype(np.int64)
+        order = np.argsort(across.astype(np.int16), kind="stable")
+        places = self.half_width + (across[order] - 1) * BUCKET
+        return np.column_stack((self._first.spans[a[order]], self._second.spans[b[order]], places))
 
     def _add_ragged(self, sums: np.ndarray, first_dx: int) -> None:
         steps, products = self._ragged

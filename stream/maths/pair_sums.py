@@ -7,7 +7,7 @@ import scipy
 
 from ..core.jit import kernel
 from ..core.state import Portable
-from .bucket_pairs import BucketPairs, run_edges
+from .bucket_pairs import BUCKET, BucketPairs, run_edges
 
 # A set of samples is an array with these rows. Samples older than the lag are merged by cell, with t = -inf.
 T, X, Y, N, W, WW = range(6)
@@ -207,7 +207,7 @@ class PairSums(Portable):
         shared = min(reach_y, pairs.half_width)
         ours, theirs = (slice(middle - shared, middle + shared + 1) for middle in (reach_y, pairs.half_width))
         for dx, (strip,) in pairs.strips(pairs.rows):
-            low, high = max(dx, -reach_x), min(dx + len(strip), reach_x + 1)
+            low, high = max(dx, -reach_x), min(dx + BUCKET, reach_x + 1)
             if low < high:
                 self.sums[low + reach_x : high + reach_x, ours] += strip[low - dx : high - dx, theirs, :6]
 

@@ -10,14 +10,14 @@ from ...core.buffer import Buffer
 from ...core.errors import require
 from ...core.jit import kernel
 from ...core.state import Portable
-from ...maths.bucket_pairs import LANES, BucketPairs
+from ...maths.bucket_pairs import BUCKET, LANES, BucketPairs
 from ...maths.pair_sums import LAG_SLACK_S, LARGEST_FFT_CELLS, PairSums
 
 SMALLEST_VARIANCE = 1e-6  # as a share of the mean w²; below it a variance is rounding
 SETTLE_SAMPLES = 60_000
 # For each cell across the displacements. With more, the FFT's linear cost beats visiting all pairs.
 SAMPLES_FOR_FFT = 50
-SIGNALS_AT_ONCE = 6
+SIGNALS_AT_ONCE, VALUES_AT_ONCE = 6, 250_000  # each value takes about 400 bytes
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ def _add_to_bins(
     sums: np.ndarray,
     terms: np.ndarray,
     first_dx: int,
+    rows: int,
     cells_per_bin: int,
     smallest_variance: float,
 ) -> None:
@@ -87,7 +88,7 @@ def _add_to_bins(
     half, bins_x, bins_y = cells_per_bin // 2, totals.shape[1] // 2, totals.shape[2] // 2
     bin_of_y = (np.arange(sums.shape[2]) - sums.shape[2] // 2 + half) // cells_per_bin + bins_y
     (g0, g1, g2, g3, g4, g5), (k0, k1, k2, k3, k4, k5) = terms[0], terms[1]
-    for x in range(sums.shape[1]):
+    for x in range(rows):
         bx = (x + first_dx + half) // cells_per_bin + bins_x
         for y in range(sums.shape[2] if 0 <= bx < totals.shape[1] else 0):
             n, by = sums[g0, x, y, k0], bin_of_y[y]
@@ -158,7 +159,9 @@ class RunningMap(Portable):
             np.zeros((4, 2 * geometry.bins + 1, 2 * geometry.bins + 1)),
             np.array([[0] * 6, range(6)]),
         )
-        _add_to_bins(totals, sums[None], terms, -(len(sums) // 2), geometry.cells_per_bin, smallest)
+        _add_to_bins(
+            totals, sums[None], terms, -(len(sums) // 2), len(sums), geometry.cells_per_bin, smallest
+        )
         return _from_totals(totals, geometry)
 
 
@@ -174,7 +177,8 @@ def displacement_maps(
     for group in groups.values():
         kept = finite[group[0]]
         require((np.diff(t[kept]) >= 0).all(), "The samples must be in time order.")
-        for some in np.array_split(group, -(-len(group) // SIGNALS_AT_ONCE)):
+        at_once = int(np.clip(VALUES_AT_ONCE // max(kept.sum(), 1), 1, SIGNALS_AT_ONCE))
+        for some in np.array_split(group, -(-len(group) // at_once)):
             w = signals[some][:, kept].astype(float)
             maps |= zip(some.tolist(), _on_one_path(t[kept], xy[kept], w, geometry, threads), strict=True)
     return [maps[n] for n in range(len(signals))]
@@ -199,7 +203,7 @@ def _on_one_path(
         totals = np.zeros((count, 4, 2 * geometry.bins + 1, 2 * geometry.bins + 1))
         for dx, sums in pairs.strips(rows):
             for n in range(count):
-                _add_to_bins(totals[n], sums, terms[n], dx, geometry.cells_per_bin, smallest[n])
+                _add_to_bins(totals[n], sums, terms[n], dx, BUCKET, geometry.cells_per_bin, smallest[n])
         return totals
 
     halves = [range(pairs.rows.start, 0), range(pairs.rows.stop)] if threads > 1 else [pairs.rows]
