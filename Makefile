@@ -35,7 +35,7 @@ bench: .venv/installed-dev
 validate: .venv/installed-dev
 	$(BIN)/pytest -m long
 	$(BIN)/python tests/bench validation steps feedback outcome modal trials coupling waves sources \
-		cohort.recovery cohort.false_alarms cohort.more_false_alarms
+		cohort.recovery cohort.source_resolution cohort.false_alarms cohort.more_false_alarms
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -43,7 +43,7 @@ ALIGNMENT = (
     "trigger_marker",
     "eeg_rate",
 )
-NO_INPUT = "Name an XDF file or a BIDS folder, or --eeg FILE with --motion FILE, or --eeg FILE alone."
+NO_INPUT = "Name an XDF file or a BIDS folder, or --eeg FILE and --motion FILE, or --eeg FILE alone."
 
 
 @dataclass(frozen=True)

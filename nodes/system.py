@@ -26,13 +26,13 @@ def lower_priority(niceness: int) -> None:
             os.nice(niceness)
         if sys.platform == "linux":
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-            _lengthen_time_slice()
+            _lengthen_time_slice(os.nice(0))
 
 
-def _lengthen_time_slice() -> None:
+def _lengthen_time_slice(niceness: int) -> None:
     """From Linux 6.12, a thread that wakes displaces one with a longer slice at once. Older kernels ignore this."""
     if call := _SCHED_SETATTR.get(platform.machine()):
-        size, batch, niceness = 48, 3, os.nice(0)
+        size, batch = 48, 3
         ctypes.CDLL(None).syscall(
             call, 0, struct.pack("IIQiIQQQ", size, batch, 0, niceness, 0, LONG_SLICE_NS, 0, 0), 0
         )

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import matplotlib.figure
@@ -10,7 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..stream.core.figures import Figure, Plot
+from ..stream.pipeline import Analysis
 from .cohort_charts import COLOURS, GREY, STYLE
+from .figure_files import Columns, as_bytes, file_stem, long_table
+from .summary import Outcome
 
 PANEL_INCHES, COLUMN_INCHES = (4.2, 3.5), (3.5, 3.0)
 Series = Mapping[str, tuple[np.ndarray, np.ndarray]]
@@ -26,6 +29,22 @@ def draw(page: Any, panels: Sequence[Figure | Plot], series: Series) -> Any:
         for number, panel in enumerate(panels, 1):
             _draw_panel(page, (rows, columns, number), panel, series)
     return page
+
+
+def figure_files(outcome: Outcome, analysis: Analysis, kind: str) -> Iterator[tuple[str, bytes, Columns]]:
+    """The name, the file and the data of each figure in the report that has something to show."""
+    taken: set[str] = set()
+    for part, _ in outcome.parts():
+        number = part.get("number", 0)
+        panels, series = outcome.panels(analysis, number)
+        for panel in (one for one in panels if part.get("kind") != "rest" and has_data(one, series)):
+            stem = file_stem(f"block{number} " * bool(number) + panel.title, taken)
+            try:
+                picture, columns = as_bytes(draw_alone(panel, series), kind), _columns(panel, series)
+            except (ValueError, TypeError, LookupError) as error:  # a plug-in's figure may hold anything
+                failed = Figure(panel.title, "bars", note=f"It could not be drawn: {error}")
+                picture, columns = as_bytes(draw_alone(failed, series), kind), {}
+            yield stem, picture, columns
 
 
 def draw_alone(panel: Figure | Plot, series: Series) -> Any:
@@ -55,6 +74,26 @@ def _draw_panel(page: Any, place: tuple[int, int, int], panel: Figure | Plot, se
         _KINDS[panel.kind](axes, panel.data)
 
 
+def _columns(panel: Figure | Plot, series: Series) -> Columns:
+    if isinstance(panel, Plot):
+        names = [name for name in (*panel.lines, *(panel.band or ())) if name in series]
+        return long_table("measure", ((n, {"time_s": series[n][0], "value": series[n][1]}) for n in names))
+    data = panel.data
+    if panel.kind == "traces":
+        return long_table(
+            "line", ((name, {"x": data["t"], "value": line}) for name, line in data["lines"].items())
+        )
+    values = np.asarray(data["values"], float)
+    if panel.kind == "heatmap":
+        x, y = np.nonzero(np.isfinite(values))
+        return {"x": np.asarray(data["x"])[x], "y": np.asarray(data["y"])[y], "value": values[x, y]}
+    if panel.kind == "polar":
+        return {"heading_deg": (np.arange(len(values)) + 0.5) * 360 / len(values), "value": values}
+    if panel.kind == "bars":
+        return {"label": data["labels"], "value": values}
+    return {"x_m": data["x"], "y_m": data["y"], "value": values}
+
+
 def _has_long_labels(data: dict[str, Any]) -> bool:
     return sum(len(str(label)) for label in data.get("labels", ())) > 30
 
@@ -77,15 +116,10 @@ def _outer_edges(centres: np.ndarray) -> tuple[float, float]:
 
 def _heatmap(axes: Axes, data: dict[str, Any]) -> None:
     values = np.asarray(data["values"], float)
-    edges = [edge for axis in "xy" for edge in _outer_edges(np.asarray(data[axis], float))]
+    extent = (*_outer_edges(np.asarray(data["x"], float)), *_outer_edges(np.asarray(data["y"], float)))
     # As an image, the map keeps one pixel for each bin in a vector file.
     mesh = axes.imshow(
-        values.T,
-        origin="lower",
-        extent=(*edges,),
-        aspect="auto",
-        interpolation="none",
-        **_colour_scale(values),  # type: ignore[arg-type]
+        values.T, origin="lower", extent=extent, aspect="auto", interpolation="none", **_colour_scale(values)
     )
     if (path := data.get("path")) is not None:
         axes.plot(*np.asarray(path, float), ".", color="black", markersize=0.3, alpha=0.5, rasterized=True)

@@ -92,7 +92,9 @@ def write_outcome(folder: Path, outcome: Outcome, analysis: Analysis, settings: 
         with (folder / "report.html").open("x", encoding="utf-8", errors="replace") as text:
             text.write(page)
         if (kind := settings["report"]["figures"]) != "none":
-            write_figures(folder, kind, figure_files.figure_files(outcome, analysis, kind))
+            from ..reports import static_figures  # matplotlib is slow to load
+
+            write_figures(folder, kind, static_figures.figure_files(outcome, analysis, kind))
     except FileExistsError as error:
         raise InputError(f"{error.filename} is in the way of the results, and was left as it is.") from None
     except OSError as error:

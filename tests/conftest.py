@@ -27,6 +27,11 @@ def pytest_configure(config):
     confine_lsl(folder.name, session=uuid.uuid4().hex)
 
 
+def pytest_collection_modifyitems(items):
+    # Live tests mostly wait. With them first, one worker does those while the other computes.
+    items.sort(key=lambda item: "lab" not in item.fixturenames)
+
+
 @pytest.fixture(scope="session")
 def give_up():
     """Skips a test that lacks a tool or data, except in CI."""

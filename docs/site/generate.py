@@ -33,13 +33,21 @@ def commands() -> Iterator[str]:
     )
     group: Any = typer.main.get_command(app)
     for name, command in group.commands.items():
-        context = typer.Context(command, info_name=name)
-        usage = " ".join(command.collect_usage_pieces(context))
-        yield f"## {name}\n\n```\nthetamap {name} {usage}\n```\n\n{command.help}"
-        records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
-        yield table(
-            ["argument", "meaning"], [[f"`{flag}`", " ".join(text.split())] for flag, text in records]
-        )
+        yield f"## thetamap {name}\n\n{command.help}"
+        yield table(["argument", "default", "meaning"], [_parameter(one) for one in command.params])
+
+
+def _parameter(parameter: Any) -> list[str]:
+    """Without typer's own wording, which changes between its versions."""
+    flags = [flag for flag in (*parameter.opts, *parameter.secondary_opts) if flag.startswith("-")]
+    value = parameter.metavar or ("" if getattr(parameter, "is_flag", False) else "VALUE")
+    meaning, _, default = (parameter.help or "").removesuffix("]").partition("  [default: ")
+    shown = "" if parameter.default in (None, "") or parameter.default is False else f"{parameter.default}"
+    return [
+        f"`{' '.join([', '.join(flags), value]).strip()}`",
+        "required" if parameter.required else default or shown,
+        meaning,
+    ]
 
 
 def _defaults(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

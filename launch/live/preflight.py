@@ -7,6 +7,7 @@ import shutil
 import time
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ...formats.xdf.session import open_session
 from ...stream.core.errors import RunFailed
@@ -96,6 +97,6 @@ def preflight_notes(out: Path) -> list[str]:
 
 def _without_feedback(launch: Launch, seconds: float) -> Launch:
     """The outputs keep their fields, so that the engine connects as it will in the run."""
-    content = launch.resolved() | {"arm": {}}
+    content: dict[str, Any] = launch.resolved() | {"arm": {}}
     content["protocol"] = {"blocks": [{"kind": "explore", "name": "pre-flight", "seconds": seconds}]}
     return parse_launch(content, {"feedback.baseline": False, "theta.own": False, "report.figures": "none"})

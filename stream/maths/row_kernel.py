@@ -54,7 +54,7 @@ def add_bucket_pairs(
                 stop += 1
             origin = second_cells[j]
             for i in range(np.uint64(low), np.uint64(stop)):
-                _multiply_add(patch, origin - first_cells[i], first, np.int64(i), second, j)
+                _multiply_add(patch, origin - first_cells[i], first, np.int64(i), second, j)  # type: ignore[call-arg]
         if n + 1 == len(spans) or spans[n + 1, 4] != place:
             for x in range(len(patch)):
                 filled, own = sums[x, place : place + patch.shape[1]].ravel(), patch[x].ravel()

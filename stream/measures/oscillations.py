@@ -85,7 +85,8 @@ class Oscillations(Measure):
             self._windows += usable.sum(axis=1)
 
     def summary(self) -> dict[str, Any]:
-        channels, theta, with_speed = {}, self._theta(), np.nan
+        channels: dict[str, list[dict[str, Any]]] = {}
+        theta, with_speed = self._theta(), np.nan
         for row, name in enumerate(self._names):
             channels[name] = []
             for band in self._bands(row):
@@ -114,7 +115,7 @@ class Oscillations(Measure):
         density, hz = self._spectrum(0)
         lines = {"main channel": 10 * above_background(density, hz)} if np.isfinite(density).all() else {}
         bands = ", ".join(f"{band.peak_hz:.1f}" for band in self._bands(0))
-        data = {"t": hz if lines else [], "lines": lines, "unit": "dB", "xlabel": "Hz"}
+        data: dict[str, Any] = {"t": hz if lines else [], "lines": lines, "unit": "dB", "xlabel": "Hz"}
         note = f"Oscillations at {bands} Hz" if bands else "No oscillation stands out"
         return [Figure("Spectrum above 1/f", "traces", data, note, 16)]
 

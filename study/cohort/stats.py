@@ -195,7 +195,7 @@ def map_summary(maps: dict[str, np.ndarray], values: np.ndarray) -> tuple[Test, 
             maps["z"][peak],
             None,
             effects.mean_of(
-                "mean at the peak (too large, as the peak was chosen)", values[(slice(None), *peak)]
+                "mean at the peak (too large, as the peak was chosen)", np.moveaxis(values, 0, -1)[peak]
             ),
             correction="clusters, over all cells",
         ),

@@ -82,7 +82,6 @@ def test_bad_stretches_and_bad_channels_are_left_out(result, tmp_path, saved):
 @pytest.mark.parametrize(
     ("positions", "settings", "words"),
     [
-        (None, {}, "positions are missing"),
         (POSITIONS[:, :2], {}, "shape"),
         (POSITIONS[:, 1:], {}, "do not rise"),
         (POSITIONS * [1000, 1, 1, 1], {}, "seconds"),

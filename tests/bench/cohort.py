@@ -18,12 +18,15 @@ from thetamap.sim.participant import synthetic_recording
 from thetamap.stream.measures.stacc.measure import StaccSettings
 from thetamap.stream.pipeline import Analysis
 from thetamap.study.cohort.cohort import Cohort, Record, lookup
+from thetamap.study.cohort.electrodes import find_electrodes, head_of
 from thetamap.study.cohort.extract import Extract, extract
+from thetamap.study.cohort.extract_trials import TrialSignals
 from thetamap.study.cohort.gather import add_swaps
 from thetamap.study.cohort.group import analyse_group
 from thetamap.study.cohort.jobs import Job, Jobs, connect
 from thetamap.study.cohort.papers.snider import swap
 from thetamap.study.cohort.side_tables import Placed, Trials
+from thetamap.study.cohort.signals import read_signals
 from thetamap.study.cohort.swaps import SIGNALS, own_and_donor, swap_maps
 from thetamap.study.cohort.table import Entry
 from thetamap.study.power import in_parallel
@@ -107,6 +110,62 @@ def recovery():
     ]
     table(["result", "planted", "found", "p"], rows)
     print(f"Theta in navigation: {summary['sources']['theta']}\nThe study took {seconds:.0f} s.\n")
+
+
+def _source_maps(case):
+    """One person's rho of power and of dPLI with accuracy at each source, and where the sources are."""
+    channels, number = case
+    design = Design(13, 1, 1, 240, truth=replace(USUAL, eeg_rate=128.0, channels=channels))
+    participant, trials = make_participant(design, draw_people(design)[number], 0)
+    recording = synthetic_recording(participant.truth, 240, participant.path, participant.effects)
+    analysis, settings = (
+        parse_launch({"controls": {"enabled": False}, "stacc": {"map": {"cell_m": 0.05}}}).analysis,
+        QUICK.tables["study"],
+    )
+    electrodes = find_electrodes(
+        recording.tracks[0].info, analysis.signal.eeg, head_of(settings, ""), Placed(), {}
+    )
+    onsets, errors = np.array(trials.table()).T
+    signals = read_signals(recording, analysis, electrodes.only(electrodes.on_scalp))
+    found = TrialSignals(
+        signals, analysis, settings, Trials(errors, np.nan * errors, onsets, "eeg", [])
+    ).sources()
+    return (
+        found["rho"],
+        found["places_mm"],
+        [trials.truth()[f"{name}_mm"] for name in ("slow_theta", "follower")],
+    )
+
+
+def source_resolution():
+    """The mean rho of 13 people at LCMV sources, by the distance from the planted dipole"""
+    rows = []
+    for electrodes, channels in ((19, 22), (64, 72)):
+        rhos, (places, *_), (dipoles, *_) = zip(
+            *in_parallel(_source_maps, [(channels, n) for n in range(13)]), strict=True
+        )
+        for name, rho, dipole in zip(
+            ("power", "dPLI"), np.swapaxes(rhos, 0, 1) * [[[-1]], [[1]]], dipoles, strict=True
+        ):
+            mean, mm = np.nan_to_num(rho).mean(axis=0), np.linalg.norm(places - dipole, axis=1)
+            best = [mean[(mm >= low) & (mm < low + 15)].max() for low in (0, 15, 30, 45, 60)]
+            error = rho[:, mm.argmin()].std(ddof=1) / np.sqrt(13)
+            rows.append(
+                [
+                    electrodes,
+                    name,
+                    *(f"{r:.2f}" for r in (mean[mm.argmin()], error, *best)),
+                    f"{mm[mean.argmax()]:.0f}",
+                ]
+            )
+    header = [
+        "electrodes",
+        "of",
+        "at the dipole",
+        "its SE",
+        *(f"best at {n} to {n + 15} mm" for n in range(0, 75, 15)),
+    ]
+    table([*header, "the peak's distance (mm)"], rows)
 
 
 def _null_record(case):
@@ -212,4 +271,4 @@ def swaps():
     )
 
 
-BENCHMARKS = [recovery, false_alarms, more_false_alarms, swaps]
+BENCHMARKS = [recovery, source_resolution, false_alarms, more_false_alarms, swaps]

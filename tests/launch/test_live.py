@@ -61,6 +61,7 @@ def test_a_planted_map_and_orientation_come_through_lsl_and_equal_the_analysis(l
         assert np.nanstd(saved["map"]) == pytest.approx(live["stacc"]["strength"])
 
 
+@pytest.mark.long
 def test_with_nothing_planted_z_stays_near_zero(lab):
     thetamap("simulate", "--out", lab.folder / "null.xdf", "--duration", 240, "--map", 0, "--hex", 0, *SMALL)
     run, live = replayed(lab, lab.folder / "null.xdf", speed=60)
@@ -69,12 +70,11 @@ def test_with_nothing_planted_z_stays_near_zero(lab):
     assert np.nanmax(np.abs(sent["map_z"])) < 3.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("eeg", "motion", "speed"),
     [
-        pytest.param(
-            "rat-open-field/lfp_raw.fif", "rat-open-field/position.csv", 200, marks=pytest.mark.long
-        ),
+        ("rat-open-field/lfp_raw.fif", "rat-open-field/position.csv", 200),
         ("eeglab-sample/eeglab_data.set", "tumvi-room/dataset-room1_512_16.csv", 60),
     ],
 )
@@ -85,7 +85,9 @@ def test_real_recordings_give_the_same_numbers_replayed_and_analysed(lab, record
     assert measures(live) == pytest.approx(measures(offline), rel=1e-3, abs=0.01)
 
 
-@pytest.mark.parametrize("track", ["position.csv", "position-as-logged.csv"])
+@pytest.mark.parametrize(
+    "track", ["position.csv", pytest.param("position-as-logged.csv", marks=pytest.mark.long)]
+)
 def test_a_real_walker_is_cleaned_alike_replayed_and_analysed(lab, recordings, track):
     folder = recordings / "muse-vr-walking"
     source = ("--eeg", folder / "eeg_raw.fif", "--motion", folder / track)

@@ -176,6 +176,7 @@ def test_later_fields_come_after_a_launch_files_extra_ones():
     assert FeedbackSettings(extra=("hex_p",)).fields[12:] == ("grid_found", "hex_p", "map_now")
 
 
+@pytest.mark.long
 def test_the_learner_gains_from_true_feedback_and_not_from_yoked():
     """The first pair of the benchmark's twenty."""
     (true_map, true_skill, _), (yoked_map, yoked_skill, _) = trained(0), trained(0, donor=trained(1)[2])

@@ -22,7 +22,8 @@ QUICK = "[stacc.map]\ncell_m = 0.05\n[stacc.null]\nsurrogates = 39\n[study]\nper
 
 
 def study_flags(folder, out, sweep="false"):
-    (folder / "quick.toml").write_text(QUICK.format(sweep))
+    figures = "svg" if out == "out" else "none"
+    (folder / "quick.toml").write_text(QUICK.format(sweep) + f'[report]\nfigures = "{figures}"')
     return "--out", folder / out, "--config", folder / "quick.toml"
 
 
@@ -73,8 +74,9 @@ def test_each_papers_effect_is_found_in_a_cohort_of_13(tmp_path):
     # The head's sway takes a quarter off a six-fold effect, so this leaves ±40%.
     design = "--cohort", 13, "--blocks", 1, "--duration", 210, "--rate", 128, "--hex", 0.55
     thetamap("simulate", *design, "--out", cohort)
-    thetamap("study", cohort / "cohort.csv", *study_flags(tmp_path, "out"))
+    thetamap("study", cohort / "cohort.csv", *study_flags(tmp_path, "out", sweep="true"))
     summary = summary_of(out)
+    assert summary["sweep"]["by_hz"]["6"]["mean"] > 1
     for name, (sign, chance) in HEADLINES.items():
         if not name.startswith(("blocks", "arms")):  # these need a second block
             assert sign * (lookup(summary, name) - chance) > 0, name
@@ -117,11 +119,11 @@ def test_a_cluster_that_loses_a_worker_and_a_resumed_study_give_the_local_result
     with (folder / "cohort.csv").open("w", newline="") as file:
         csv.writer(file).writerows([header, *rows])
 
-    first = lab.start("study", folder / "cohort.csv", *study_flags(folder, "local", "true"))
+    first = lab.start("study", folder / "cohort.csv", *study_flags(folder, "local"))
     wait_for(lambda: len(list(folder.glob("local/cache/" + "?" * 32))) >= 2, "some results")
     system.interrupt(first.process)
     assert "run the same command again" in first.ends(130)
-    text = thetamap("study", folder / "cohort.csv", *study_flags(folder, "local", "true"))
+    text = thetamap("study", folder / "cohort.csv", *study_flags(folder, "local"))
     assert " and 0 taken from the cache" not in text and "Swapping EEG and paths: 8 of 8" in text
     local = summary_of(folder / "local")
     reasons = {item["what"]: item["why"] for item in local["left_out"]}
@@ -129,7 +131,6 @@ def test_a_cluster_that_loses_a_worker_and_a_resumed_study_give_the_local_result
     assert "same data" in reasons[f"G, {rows[2][1]}"] and "no trials table" in reasons["Coherence and error"]
     assert (local["participants"], local["recordings"], local["days"]["levels"]) == (4, 8, ["1", "2"])
     assert local["memory"]["later_days"]["people"] == 4
-    assert local["sweep"]["by_hz"]["6"]["mean"] > 1
     for name in ("recordings.csv", "swaps.csv"):
         with (folder / "local" / name).open(encoding="utf-8-sig", newline="") as file:
             cells = {cell for row in csv.reader(file) for cell in row}
@@ -147,7 +148,7 @@ def test_a_cluster_that_loses_a_worker_and_a_resumed_study_give_the_local_result
         dask_process(folder, *worker),
     ):
         remote = lab.start(
-            "study", folder / "cohort.csv", *study_flags(folder, "remote", "true"), "--scheduler", address
+            "study", folder / "cohort.csv", *study_flags(folder, "remote"), "--scheduler", address
         )
         wait_for(lambda: len(list(folder.glob("remote/cache/" + "?" * 32))) >= 2, "some results")
         assert remote.process.poll() is None

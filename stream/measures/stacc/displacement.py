@@ -173,7 +173,7 @@ def displacement_maps(
     groups: dict[bytes, list[int]] = {}
     for n, kept in enumerate(finite):
         groups.setdefault(kept.tobytes(), []).append(n)
-    maps = {}
+    maps: dict[int, DisplacementMap] = {}
     for group in groups.values():
         kept = finite[group[0]]
         require((np.diff(t[kept]) >= 0).all(), "The samples must be in time order.")

@@ -9,7 +9,7 @@ from .trackers import NO_MOTION, MotionSettings
 
 RATE = 30.0
 HEAD = np.array([1.0, 1.0, 1.2])
-NOTICE = "There are no positions, so only the measures of the EEG alone are worked out."
+NOTICE = "There are no positions, so only the measures of the EEG alone are worked out. A map needs --motion."
 
 
 class Seated(Motion):
