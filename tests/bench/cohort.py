@@ -14,6 +14,7 @@ import numpy as np
 from thetamap.launch.settings import parse_launch
 from thetamap.sim.cohort import PROBE_MM, USUAL, Design, draw_people, make_participant
 from thetamap.sim.effects.wave import PlantedWave
+from thetamap.sim.head import quietly
 from thetamap.sim.participant import synthetic_recording
 from thetamap.stream.measures.stacc.measure import StaccSettings
 from thetamap.stream.pipeline import Analysis
@@ -127,9 +128,10 @@ def _source_maps(case):
     )
     onsets, errors = np.array(trials.table()).T
     signals = read_signals(recording, analysis, electrodes.only(electrodes.on_scalp))
-    found = TrialSignals(
-        signals, analysis, settings, Trials(errors, np.nan * errors, onsets, "eeg", [])
-    ).sources()
+    with quietly():  # the seed's dPLI with itself does not vary
+        found = TrialSignals(
+            signals, analysis, settings, Trials(errors, np.nan * errors, onsets, "eeg", [])
+        ).sources()
     return (
         found["rho"],
         found["places_mm"],
