@@ -11,6 +11,8 @@ import numpy as np
 import psutil
 import pylsl
 
+from thetamap.sim.walk import ROOM_M
+
 from bench.common import new_lab, table
 from bench.paced import (
     FRAME_HZ,
@@ -50,10 +52,10 @@ def spell(source, receive, seconds=SPELL_S):
 
 
 @contextlib.contextmanager
-def running(channels=72, rate=1024, **options):
+def running(channels=72, rate=1024, room_m=ROOM_M, **options):
     """A run with a minute of data behind it, so that every measure is at work."""
     with new_lab() as lab:
-        source = lab.keep(PacedSource(channels, rate))
+        source = lab.keep(PacedSource(channels, rate, room_m))
         run = lab.run(*source.flags, "--no-browser", **options)
         assert run.described
         source.play(60, speed=10 if channels * rate < 1e5 else 3)

@@ -1,7 +1,9 @@
 """How soon the loop starts, how much it can take, and how it is after two hours."""
 
+import json
 import subprocess
 import time
+import urllib.request
 
 import numpy as np
 import psutil
@@ -58,6 +60,32 @@ def headroom():
     table(["channels", "samples lost", *HEADER, "cores", "memory"], rows)
 
 
+def _behind_s(run):
+    """How far each measure's node is behind the feedback."""
+    with urllib.request.urlopen(run.described["monitor_url"].split("?")[0] + "state") as answer:
+        nodes = json.load(answer)["status"]["nodes"]
+    return {
+        name: nodes["feedback"]["feedback"]["time"] - node["time"]
+        for name, node in nodes.items()
+        if "time" in node
+    }
+
+
+def large_spaces():
+    """After 15 hurried minutes in a hall and in a town, in real time"""
+    rows = []
+    for across in (30, 200):
+        with running(8, 256, (across, across)) as (source, run):
+            source.play(14 * 60, speed=20)
+            source.play(15)
+            cpu, began = _cpu_seconds(run), time.perf_counter()
+            ms = spell(source, over_lsl(run.described["outputs"]["lsl"]), 15)
+            behind, cores = _behind_s(run), (_cpu_seconds(run) - cpu) / (time.perf_counter() - began)
+            lags = f"{behind['stacc']:.1f} s", f"{max(behind.values()):.1f} s"
+            rows.append([f"{across} m", *figures(ms), *lags, f"{cores:.2f}", _megabytes(run)])
+    table(["across", *HEADER, "the drive is behind by", "any measure", "cores", "memory"], rows)
+
+
 def two_hours():
     """Two hours of data, hurried through between two spells in real time"""
     _before_and_after(118, 40)
@@ -90,4 +118,4 @@ def _before_and_after(minutes, speed):
     )
 
 
-BENCHMARKS = [start_up, headroom, two_hours, half_an_hour]
+BENCHMARKS = [start_up, headroom, large_spaces, two_hours, half_an_hour]

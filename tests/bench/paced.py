@@ -20,7 +20,7 @@ from websockets.sync.client import connect
 from thetamap.formats.lsl import open_outlet
 from thetamap.sim.gait import HEAD_HEIGHT_M
 from thetamap.sim.participant import Participant, Truth
-from thetamap.sim.walk import Walk
+from thetamap.sim.walk import ROOM_M, Walk
 
 from support.live import unique
 
@@ -31,14 +31,14 @@ LOOP_S = 11  # of synthetic EEG, played over and over
 class PacedSource:
     """In a process of its own. For each motion frame it pushes the EEG since the last one, and then the frame."""
 
-    def __init__(self, channels=72, rate=1024):
+    def __init__(self, channels=72, rate=1024, room_m=ROOM_M):
         truth, self.rate = Truth(channels=channels, eeg_rate=rate, map_share=0), rate
         infos = [replace(info, name=unique(info.type)) for info in truth.streams()[:2]]
         self.names = [info.name for info in infos]
         self.flags = "--eeg", self.names[0], "--motion", self.names[1]
         spawn = multiprocessing.get_context("spawn")
         self._pipe, theirs = spawn.Pipe()
-        self._process = spawn.Process(target=_serve, args=(truth, infos, theirs), daemon=True)
+        self._process = spawn.Process(target=_serve, args=(truth, infos, room_m, theirs), daemon=True)
         self._process.start()
         self._pipe.recv()
         self.origin, self.samples = np.nan, 0
@@ -69,8 +69,8 @@ class PacedSource:
         self._process.join()
 
 
-def _serve(truth, infos, pipe):
-    eeg, walk, rate = Participant(truth).step(LOOP_S)[0][1], Walk(0), int(truth.eeg_rate)
+def _serve(truth, infos, room_m, pipe):
+    eeg, walk, rate = Participant(truth).step(LOOP_S)[0][1], Walk(0, room_m), int(truth.eeg_rate)
     eeg, outlets = np.vstack((eeg, eeg)), [open_outlet(info, info.name) for info in infos]
     origin, done, random = None, 0, np.random.default_rng(0)
     pipe.send("ready")
