@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import sys
 import time
 from dataclasses import replace
@@ -368,6 +369,9 @@ def _report(summary: dict[str, Any] | None, out: Path, blind: bool = False) -> N
 
 
 def main() -> None:
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # on small matrices, more threads only keep a core busy
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Windows' code pages lack many characters

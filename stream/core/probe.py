@@ -1,5 +1,6 @@
 """What a measure can ask of the EEG, and the taps of the filter behind each kind of request."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -54,7 +55,7 @@ class Probe(Portable):
 
     @property
     def key(self) -> str:
-        return "/".join(item if isinstance(item, str) else f"{item:g}" for item in vars(self).values())
+        return _key(*vars(self).values())
 
     @property
     def delay_s(self) -> float:
@@ -83,6 +84,11 @@ class Probe(Portable):
             return analytic_band(self.hz, self.high_hz, rate, self.delay_s)
         taps = morlet(self.hz, rate, self.cycles)
         return taps.real if self.kind == "morlet" else taps
+
+
+@functools.cache
+def _key(*fields: str | float) -> str:
+    return "/".join(item if isinstance(item, str) else f"{item:g}" for item in fields)
 
 
 # Taps are in time order: the output is their dot product with the window, oldest sample first.

@@ -1,5 +1,6 @@
 """Sign-flip surrogates, and a decision on them that stays valid however long someone watches."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -24,6 +25,7 @@ class NullSettings(Portable):
         require(self.seed >= 0, "seed cannot be negative")
 
 
+@functools.lru_cache(256)  # many nulls ask for the same segment
 def signs(settings: NullSettings, segment: int) -> np.ndarray:
     """One segment's sign in each series. Series 0 is the data itself."""
     flips = np.random.default_rng([settings.seed, segment]).integers(0, 2, settings.surrogates + 1) * 2 - 1

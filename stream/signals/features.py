@@ -17,6 +17,7 @@ from .eeg.artefacts import CELL_S, FIRST_BASELINE_CELLS, ArtefactSettings, Fault
 from .eeg.chain import Eeg, ThetaSettings
 from .eeg.montage import EegSettings
 from .eeg.own_theta import OwnTheta
+from .input_summary import eeg_summary, input_warnings, motion_summary
 from .motion.chain import Motion
 from .motion.seated import Seated
 from .motion.trackers import NO_MOTION, MotionSettings
@@ -193,22 +194,7 @@ class Features(Portable):
         found = [*(motion.warnings() if motion else ()), *dict.fromkeys(self._restart_warnings)]
         if not (self._finished and eeg and motion and eeg.samples and motion.samples):
             return found
-        if not motion.floor.settled:
-            found.append(
-                f"The head is never seen in '{motion.name}': every position is empty or zero. So nothing was "
-                "measured. To analyse the EEG alone, use --motion none."
-            )
-        for source in (one for one in (eeg, motion) if one.clock.dropped > one.samples):
-            found.append(
-                f"Most samples of '{source.name}' were left out, because their stamps lie before earlier ones. It is "
-                "probably not stamped on LSL's clock."
-            )
-        if not eeg.first - motion.newest < 0 < eeg.newest - motion.first:
-            found.append(
-                "The EEG and the motion do not overlap in time, so nothing can be measured. The motion starts "
-                f"{motion.first - eeg.first:+,.0f} s from the EEG. One of them is probably stamped on another clock."
-            )
-        return found
+        return found + input_warnings(eeg, motion)
 
     @property
     def origin(self) -> float:
@@ -224,32 +210,8 @@ class Features(Portable):
         origin = self.origin
         return {
             "input": {
-                "eeg": {
-                    **eeg.montage.labels,
-                    "reference": eeg.montage.reference,
-                    "rate_hz": round(eeg.times.rate, 2),
-                    "accelerometer": eeg.accelerometer,
-                    "noisy": [
-                        {"start_s": round(one.start - origin), "seconds": round(one.end - one.start)}
-                        | {"times_usual": one.ratio, "rejected": one.rejected}
-                        for one in self.cleaner.lasting_noise()
-                    ],
-                    **_account(eeg, eeg.times.dropped, origin),
-                },
-                "motion": {
-                    "channels": motion.tracker.labels,
-                    "units": motion.floor.units,
-                    "up_axis": motion.floor.up_axis,
-                    "handedness": motion.floor.handedness,
-                    "rate_hz": round(motion.rate, 2),
-                    "new_poses_hz": round(motion.poses.rate, 1),
-                    "has_height": motion.tracker.has_height,
-                    "jumps": [
-                        {"time_s": round(jump.start - origin, 3), "kind": "dash" if jump.is_dash else "jump"}
-                        for jump in motion.poses.lasting_jumps()
-                    ],
-                    **_account(motion, 0, origin),
-                },
+                "eeg": eeg_summary(eeg, self.cleaner, origin),
+                "motion": motion_summary(motion, origin),
                 "markers": self._markers,
             },
             "events": [
@@ -393,16 +355,3 @@ class Features(Portable):
     def _numbered(self, t: np.ndarray, speed: np.ndarray, power: np.ndarray, reason: np.ndarray) -> Ticks:
         self._ticks += len(t)
         return Ticks(self._ticks - len(t), t, speed, power, reason, self.schedule.blocks_at(t))
-
-
-def _account(source: Eeg | Motion, also_dropped: int, origin: float) -> dict[str, Any]:
-    return {
-        "stream": source.name,
-        "samples": source.samples,
-        "dropped_samples": source.clock.dropped + also_dropped,
-        "clock_resets": source.clock.resets,
-        "gaps": [
-            {"start_s": round(start - origin, 3), "seconds": round(end - start, 3)}
-            for start, end in source.gaps
-        ],
-    }
