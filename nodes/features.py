@@ -12,7 +12,6 @@ from ..stream.signals.features import Features
 from .bus import Message
 from .node import Node, SupervisorLink
 from .spec import RunSpec
-from .system import lower_priority
 from .warm_up import warm_up_features
 
 FRAMES_EVERY_S = 0.1
@@ -32,7 +31,7 @@ class FeaturesNode(Node):
     def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
         if spec.sends_early:
-            lower_priority(0)
+            self.give_way(0)
         self._features: Features
         self._seq: int
         self._exact: bool

@@ -12,7 +12,6 @@ from .bus import Message
 from .features import recording_at
 from .node import HEARTBEAT_S, Node, SupervisorLink
 from .spec import RunSpec
-from .system import lower_priority
 from .warm_up import warm_up_measure
 
 FIGURES_S = 0.45
@@ -28,7 +27,7 @@ class MeasureNode(Node):
         # First, as a plug-in's class must exist before its checkpoint can be read.
         self._kinds = [kind for kind in spec.analysis.kinds() if kind.node == link.name]
         super().__init__(link, spec, restarted)
-        lower_priority(5)
+        self.give_way(5)
         self._measures: list[BlockedMeasure] = self.saved or [
             spec.analysis.measure(kind) for kind in self._kinds
         ]

@@ -14,12 +14,15 @@ from ..formats.wire import Malformed, decode, encode
 from .bus import LOG_S, Message, Publisher, Subscriber
 from .checkpoint import Checkpoint
 from .network import Network
+from .spare_core import SpareCore
 from .spec import RunSpec
+from .system import lower_priority, release_free_memory
 
 HEARTBEAT_S = 0.25
 POLL_S = 0.05
 IDLE_S = 0.002
 BATCH = 500
+RELEASE_S = 5.0
 ORPHAN_S = 3.0  # how long a node goes on after its supervisor has died, to save what is on its way
 
 
@@ -63,9 +66,10 @@ class Node:
         self._poller = zmq.Poller()
         self._replaced: set[str] = set()  # topics whose new publisher has sent nothing yet
         self.ended: set[str] = set()
-        self._next_heartbeat = self._next_poll = 0.0
+        self._next_heartbeat = self._next_poll = self._next_release = 0.0
         self._next_checkpoint = time.monotonic() + self.checkpoint_s
         self._finished = self._told_to_exit = self._behind = False
+        self._spare_core: SpareCore | None = None
 
     def on_messages(self, topic: str, messages: list[Message]) -> None:
         """All that has arrived on a topic, in order."""
@@ -87,6 +91,11 @@ class Node:
 
     def is_done(self) -> bool:
         return self.ended >= set(self.inputs)
+
+    def give_way(self, niceness: int) -> None:
+        """For a node that no feedback message waits for."""
+        lower_priority(niceness)
+        self._spare_core = SpareCore()
 
     def publish(self, topic: str, first_seq: int = 0, keep_s: float = LOG_S) -> Publisher:
         self._publishers[topic] = Publisher(self.network, first_seq, keep_s)
@@ -144,12 +153,19 @@ class Node:
         self._next_poll = time.monotonic() + POLL_S
         self.stopping |= self.link.orphaned.is_set()
         self.heartbeat()
+        if self._spare_core:
+            self._spare_core.review(time.monotonic())
         if self._finished:
             return
         for subscriber in self._subscribers.values():
             subscriber.renew()
         self.on_poll()
+        if not self.urgent and time.monotonic() >= self._next_release:
+            self._next_release = time.monotonic() + RELEASE_S
+            release_free_memory()
         if self.is_done():
+            if self._spare_core:
+                self._spare_core.give_up()
             results, self._finished = self.finish(), True
             for publisher in self._publishers.values():
                 publisher.send(None, math.nan)

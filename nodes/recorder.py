@@ -19,7 +19,6 @@ from .node import Node, SupervisorLink
 from .outputs.payload import output_info
 from .session_file import SessionFile
 from .spec import RunSpec
-from .system import lower_priority
 
 FIRST_OUTPUT_STREAM = 1001
 BOUNDARY_S = 5.0
@@ -30,7 +29,7 @@ class Recorder(Node):
 
     def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        lower_priority(0)
+        self.give_way(0)
         self._file: SessionFile | None = None
         self._streams: dict[int, StreamInfo] = {}
         self._spans: dict[int, tuple[float, float, int]] = {}

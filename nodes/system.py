@@ -38,6 +38,12 @@ def _lengthen_time_slice(niceness: int) -> None:
         )
 
 
+def release_free_memory() -> None:
+    """glibc keeps what a burst of work has freed, which in a long run adds up to hundreds of megabytes."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def usable_memory() -> float:
     """In bytes: what the computer has, or less if this process is limited."""
     if sys.platform == "win32":

@@ -22,7 +22,6 @@ from ..network import LOOPBACK
 from ..node import SupervisorLink
 from ..outputs.serving import ServingNode, start_site
 from ..spec import RunSpec
-from ..system import lower_priority
 from .alarms import alarms
 from .cap_view import CapView
 from .progress import protocol_progress
@@ -47,7 +46,7 @@ class Monitor(ServingNode):
 
     def __init__(self, link: SupervisorLink, spec: RunSpec, restarted: bool) -> None:
         super().__init__(link, spec, restarted)
-        lower_priority(10)
+        self.give_way(10)
         self.inputs = dict.fromkeys(
             ["raw", "feedback", *spec.readout_topics, *(f"figures/{n}" for n in spec.measure_nodes)], 0
         )

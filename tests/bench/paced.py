@@ -59,9 +59,8 @@ class PacedSource:
         time.sleep(0.3)  # for the last results
         stamps, arrivals = np.array([*subscriber.rows, (np.inf, np.inf)]).T
         # The slack lets a result count that is stamped with one of the frame's last EEG samples.
-        first = np.searchsorted(
-            np.maximum.accumulate(stamps), self.origin + frames / FRAME_HZ - 2.5 / self.rate
-        )
+        slack_s = min(2.5 / self.rate, 0.5 / FRAME_HZ)
+        first = np.searchsorted(np.maximum.accumulate(stamps), self.origin + frames / FRAME_HZ - slack_s)
         return 1000 * (arrivals[first] - pushed)
 
     def close(self):
