@@ -14,9 +14,8 @@ from ..formats.wire import Malformed, decode, encode
 from .bus import LOG_S, Message, Publisher, Subscriber
 from .checkpoint import Checkpoint
 from .network import Network
-from .spare_core import SpareCore
 from .spec import RunSpec
-from .system import lower_priority, release_free_memory
+from .system import SpareCore, lower_priority, release_free_memory
 
 HEARTBEAT_S = 0.25
 POLL_S = 0.05

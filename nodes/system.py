@@ -15,6 +15,9 @@ from typing import IO, Any
 
 CLOSING_S = 4.5  # Windows ends a process five seconds after its console is closed
 LONG_SLICE_NS = 8_000_000
+CHECK_S, RETRY_S = 0.5, 10.0
+MOST_WAITING = 0.25  # the share of its time that a node may wait for a core
+SCHEDULER_TIMES = Path("/proc/thread-self/schedstat")  # Linux only: nanoseconds run, then nanoseconds waited
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # the system call's number; Python has no function for it
 _CONSOLE_CLOSED = (2, 5, 6)  # Windows' numbers for a closed window, a log-off and a shutdown
 
@@ -36,6 +39,38 @@ def _lengthen_time_slice(niceness: int) -> None:
         ctypes.CDLL(None).syscall(
             call, 0, struct.pack("IIQiIQQQ", size, batch, 0, niceness, 0, LONG_SLICE_NS, 0, 0), 0
         )
+
+
+class SpareCore:
+    """Keeps the calling thread off the first core, for as long as the other cores give it enough time.
+
+    On a small computer, the slowest frames else wait for a core.
+    """
+
+    def __init__(self, times: Path = SCHEDULER_TIMES) -> None:
+        self._times, self._cores = times, set[int]()
+        if sys.platform == "linux" and times.exists():
+            self._cores = os.sched_getaffinity(0)
+        self._checked, self._waited_s, self._shared_until = time.monotonic(), 0.0, 0.0
+
+    def review(self, now: float) -> None:
+        if len(self._cores) < 2 or now - self._checked < CHECK_S:
+            return
+        waited_s = int(self._times.read_text().split()[1]) / 1e9
+        if waited_s - self._waited_s > MOST_WAITING * (now - self._checked):
+            self._shared_until = now + RETRY_S
+        self._checked, self._waited_s = now, waited_s
+        self._run_on(self._cores if now < self._shared_until else self._cores - {min(self._cores)})
+
+    def give_up(self) -> None:
+        """For good, once no more feedback is due."""
+        self._run_on(self._cores)
+        self._cores = set()
+
+    def _run_on(self, cores: set[int]) -> None:
+        if sys.platform == "linux" and cores:
+            with contextlib.suppress(OSError):  # a core may have been taken away since
+                os.sched_setaffinity(0, cores)
 
 
 def release_free_memory() -> None:

@@ -12,8 +12,10 @@ from .files import read_json, read_tsv, sidecars
 
 MILLIMETRES_PER = {"m": 1000.0, "cm": 10.0, "mm": 1.0}
 # Systems whose x points to the nose and y to the left ear, and those whose x points right and y to the nose.
-NOSE_FIRST = re.compile(r"CTF|EEGLAB|4DBti|KitYokogawa")
-RIGHT_FIRST = re.compile(r"CapTrak|Neuromag|ACPC|ScanRAS|MNI|ICBM|IXI|fsaverage|fsLR|Talairach|ChietiItab")
+NOSE_FIRST = re.compile(r"CTF|EEGLAB|4DBti|KitYokogawa", re.I)
+RIGHT_FIRST = re.compile(
+    r"CapTrak|Neuromag|ACPC|ScanRAS|MNI|ICBM|IXI|fsaverage|fsLR|Talairach|ChietiItab", re.I
+)
 SPAN_MM = (1.0, 400.0)
 
 Places = dict[str, tuple[float, float, float]]  # millimetres: x to the right ear, y to the nose, z up
@@ -42,6 +44,7 @@ def read_bids_electrodes(table: Path) -> Places:
     system, rows = read_json(table, "coordsystem.json"), read_tsv(table, "name", "x", "y", "z")
     rows = [row for row in rows if row["x"] and row["y"] and row["z"]]
     names = [from_text(row["name"]) for row in rows]
+    require(all(names), f"{table.name} gives a position without a name. Fill in its column 'name'.")
     twice = sorted({name for name in names if names.count(name) > 1})
     require(not twice, f"{table.name} lists {listing(twice)} twice. Give each electrode one row.")
     if not rows:

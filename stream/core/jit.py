@@ -4,6 +4,8 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+LANES = 8  # the doubles in one cache line, which compiled code takes as one vector
+
 KERNELS: list[Any] = []  # numba's dispatchers, in the order of first use
 
 

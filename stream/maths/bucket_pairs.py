@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-LANES = 8
+from ..core.jit import LANES
+
 BUCKET = 32  # cells
 
 

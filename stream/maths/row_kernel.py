@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
-from .bucket_pairs import LANES
+from ..core.jit import LANES
 
 
 @intrinsic

@@ -197,6 +197,7 @@ def test_public_sidecars_with_data_filled_in(recordings, tmp_path):
     ("system", "described", "unit", "first", "expected"),
     [
         ("CapTrak", "", "cm", "1\t9\t2", (10, 90, 20)),
+        ("CAPTRAK", "", "cm", "1\t9\t2", (10, 90, 20)),
         ("EEGLAB", "", "mm", "90\t-10\t20", (10, 90, 20)),
         ("Other", "ALS, from between the ears", "m", "0.09\t-0.01\t0.02", (10, 90, 20)),
         ("Other", "Our own", "mm", "10\t90\t20", "axes"),

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ...core.buffer import Buffer
 from ...core.errors import require
-from ...core.jit import kernel
+from ...core.jit import LANES, kernel
 from ...core.state import Portable
-from ...maths.bucket_pairs import BUCKET, LANES, BucketPairs
+from ...maths.bucket_pairs import BUCKET, BucketPairs
 from ...maths.pair_sums import LAG_SLACK_S, LARGEST_FFT_CELLS, PairSums
 
 SMALLEST_VARIANCE = 1e-6  # as a share of the mean w²; below it a variance is rounding

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from thetamap.nodes.spare_core import RETRY_S, SpareCore
+from thetamap.nodes.system import RETRY_S, SpareCore
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux says how long a thread waits")
 
