@@ -120,7 +120,7 @@ class StatusView:
         news += [
             f"Warning: {text}" for text in alarms({name: n.status for name, n in supervisor.nodes.items()})
         ]
-        if self._progress()["finished"]:
+        if self._progress()["finished"] and not supervisor.ends_with_protocol:
             news.append("Protocol finished. The recording goes on until you stop the run with Ctrl-C.")
         if supervisor.stopping and supervisor.is_up:
             news.append("Stopping: saving the recording and working out the results.")

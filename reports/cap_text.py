@@ -34,6 +34,7 @@ def _head_map(channels: list[ChannelCheck]) -> list[str]:
     lines = ["".join(cell.center(CELL) for cell in row).rstrip() for row in cells if any(row)]
     return lines and [
         "Seen from above, with the nose at the top. Faulty electrodes are in [brackets].",
+        "Where electrodes lie close together, only the table shows them all.",
         *lines,
         "",
     ]

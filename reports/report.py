@@ -41,6 +41,10 @@ RESULTS = {
     "orientation (°)": ("hex", "orientation_deg", ".1f"),
     "grid found": ("hex", "found", ""),
 }
+ABOUT_FOUND = (
+    'The columns "found" come from a test that may be watched during the run. It needs more evidence than the '
+    "p value at the end, so a result can be significant and still not found. Report the p value."
+)
 
 
 def report_page(name: str, outcome: Outcome, analysis: Analysis, settings: dict[str, Any]) -> str:
@@ -69,7 +73,8 @@ def headline_html(outcome: Outcome) -> str:
     opening_lines = (
         f"<p><b>{escape(question)}</b> {escape(answer)}</p>" for question, answer in answers.items()
     )
-    return "\n".join([*opening_lines, *alarms, html_table(["", *columns], rows), html_list(notices)])
+    table = html_table(["", *columns], rows) + f"<p>{ABOUT_FOUND}</p>" * (not outcome.is_blind)
+    return "\n".join([*opening_lines, *alarms, table, html_list(notices)])
 
 
 def _titled_parts(outcome: Outcome) -> dict[str, dict[str, Any]]:
@@ -105,9 +110,10 @@ def _page(name: str, outcome: Outcome, analysis: Analysis, settings: dict[str, A
 
 def _about_curves(part: dict[str, Any], analysis: Analysis) -> str:
     """Why a curve need not end at the table's value."""
-    reasons = ["They start afresh with each block, and the table's first row pools all blocks."] * bool(
-        part.get("blocks")
-    )
+    carries = any(block.maps == "carry" for block in analysis.signal.protocol.blocks)
+    which = " that does not carry its maps over" * carries
+    reasons = [f"They start afresh with each block{which}, and the table's first row pools all blocks."]
+    reasons *= bool(part.get("blocks"))
     if analysis.half_life_s:
         reasons.append(
             f"The z curves forget with a half-life of {analysis.half_life_s:g} s, and the table does not."

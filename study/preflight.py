@@ -165,7 +165,7 @@ def _disk(analysis: Analysis, walked_s: float, lab: Surroundings) -> Check:
     lengths = [block.seconds for block in analysis.signal.protocol.blocks]
     planned_s = sum(lengths) if lengths and all(lengths) else OPEN_ENDED_S
     needed = lab.bytes_written / max(walked_s, 1.0) * planned_s
-    found = f"A run of {planned_s / 60:.0f} minutes takes about {needed / 1e9:.1f} GB, "
+    found = f"A run of {planned_s / 60:.0f} minutes takes about {needed / 1e6:,.0f} MB, "
     found += f"and {lab.free_bytes / 1e9:.0f} GB are free."
     is_short = lab.free_bytes < needed + SPARE_BYTES
     return _outcome("Disk space", [f"{found} Free some space, so that 2 GB are left over."] * is_short, found)

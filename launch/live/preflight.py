@@ -32,6 +32,7 @@ class _Observer:
     began: float = 0.0
 
     def on_poll(self, supervisor: Supervisor) -> None:
+        supervisor.ends_with_protocol = True
         nodes = {name: node.status for name, node in supervisor.nodes.items()}
         self.readers |= {name for status in nodes.values() for name in status.get("readers", ())}
         self.readers |= {

@@ -65,6 +65,7 @@ class Supervisor:
         self.events: list[str] = []
         self.failure: Exception | None = None
         self.stopping = False
+        self.ends_with_protocol = False
         self.malformed = 0
         self.token = secrets.token_urlsafe(16)
         self._socket, self.address = network.listen(zmq.ROUTER, port, "port under [run]")

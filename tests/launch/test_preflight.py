@@ -61,7 +61,7 @@ def test_the_result_is_kept_with_the_run(lab, has_engine):
     text = walk.ends(0 if has_engine else 3)
     sources.halt()
     result = json.loads((out / "preflight-1/preflight.json").read_text())
-    assert result["ready"] == has_engine and "delayed" not in text
+    assert result["ready"] == has_engine and "delayed" not in text and "goes on until" not in text
     if not has_engine:
         assert "VR engine: TO MEND" in text and "Not ready" in text
         return
