@@ -26,7 +26,10 @@ def test_a_run_without_motion_gives_feedback_and_the_replays_results(lab):
     for _ in range(6):
         sources.send(8)
         sources.mark("object")
+    sources.send(8)
+    last_trial_ended = sources.origin + sources.time
     sources.flow()
+    wait_for(lambda: listener.rows and listener.rows[-1]["time"] > last_trial_ended, "the last trial's end")
     wait_for(lambda: sum(row["valid"] for row in listener.rows[-30:]) > 20, "valid feedback")
     sources.halt()
     live = run.stop()
