@@ -76,7 +76,7 @@ def test_an_interrupted_run_resumes_with_its_rewards_and_one_whole_recording(lab
     out, stored = runs / "interrupted", json.loads((STORED / "interrupted-summary.json").read_text())
     run = lab.keep(Run(lab.folder, "run", "--resume", out, out=out))
     listener = lab.keep(ZmqListener(run.described))
-    lab.start("replay", runs / "finished", "--speed", 30).ends()
+    lab.start("replay", runs / "finished", "--speed", 6).ends()  # faster, the map may go stale
     wait_for(lambda: any(row["valid"] for row in listener.rows), "valid feedback")
     live = run.stop()
     assert listener.rows[0]["reward"] > 3
@@ -95,7 +95,7 @@ def test_a_launch_file_drives_the_same_messages_and_a_stored_run_can_be_yoked_to
     run = lab.keep(Run(lab.folder, "run", launch, "--out", runs / "new", out=runs / "new"))
     assert_holds(list(run.described)[:6], list(json.loads((runs / "finished/run.json").read_text())))
     lsl, zeromq = lab.keep(LslListener(run.described)), lab.keep(ZmqListener(run.described))
-    lab.start("replay", runs / "finished", "--speed", 30).ends()
+    lab.start("replay", runs / "finished", "--speed", 6).ends()  # faster, the map may go stale
     wait_for(lambda: any(row["valid"] for row in zeromq.rows), "valid feedback")
     run.stop()
     assert lsl.info.get_channel_labels()[: len(FIELDS)] == FIELDS
