@@ -24,7 +24,8 @@ class ReaderProgress:
     """A client answers a ping when it has read up to it. That shows the backlog in its own buffers."""
 
     def __init__(self) -> None:
-        self.sent = self._read = 0
+        self.sent = 0
+        self._read: int | None = None
         self._answered = asyncio.Event()
 
     def confirm(self, payload: bytes) -> None:
@@ -37,7 +38,7 @@ class ReaderProgress:
         start = time.monotonic()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(LONGEST_WAIT_S):
-                while self._read and self.sent - self._read > MOST_UNREAD:
+                while self._read is not None and self.sent - self._read > MOST_UNREAD:
                     self._answered.clear()
                     await self._answered.wait()
         return time.monotonic() - start
@@ -87,6 +88,8 @@ async def serve(relay: Dispatcher, ready: asyncio.Event) -> None:
     async def send(client: web.WebSocketResponse, progress: ReaderProgress) -> None:
         outbox = Outbox()
         with contextlib.suppress(ConnectionError):
+            # At once, or a slow reader would have a backlog before it is known to answer.
+            await client.ping(b"0")
             async for _, text in outbox.rows(relay.outboxes):
                 await client.send_str(text)
                 progress.sent += 1
