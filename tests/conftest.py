@@ -3,6 +3,7 @@ import shutil
 import signal
 import tempfile
 import uuid
+from pathlib import Path
 
 import pytest
 
@@ -25,6 +26,9 @@ def pytest_configure(config):
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     confine_lsl(folder.name, session=uuid.uuid4().hex)
+    # Outlets beyond LSL's usual 32 ports cannot be found on loopback, and two workers' runs can need more.
+    settings = Path(os.environ["LSLAPICFG"])
+    settings.write_text(settings.read_text().replace("[ports]\n", "[ports]\nPortRange = 96\n"))
 
 
 def pytest_collection_modifyitems(items):
