@@ -3,9 +3,11 @@
 import itertools
 
 import numpy as np
+from scipy.stats import binomtest
 
 from thetamap.launch.settings import parse_launch
 from thetamap.sim.walk import TASKS
+from thetamap.stream.measures.hex.measure import Hexadirectional
 from thetamap.stream.measures.stacc.measure import StaccTest
 from thetamap.stream.pipeline import Analysis
 from thetamap.study.analyze import analyze
@@ -67,6 +69,19 @@ def false_alarms():
     table(["task", *NULL_HEADER], rows)
 
 
+def _six_fold_p(seed):
+    recording = planted(seed, SECONDS, steps_uv=25, task="objects")
+    return analyze(recording, Analysis(), kinds=[Hexadirectional]).summary["hex"]["p"]
+
+
+def six_fold_false_alarms():
+    """The live six-fold test on the objects task, with enough runs to tell 5% from 8%"""
+    p = np.array(list(in_parallel(_six_fold_p, range(10_000, 12_000))))
+    low, high = binomtest(int((p <= 0.05).sum()), len(p)).proportion_ci()
+    row = [len(p), f"{np.mean(p <= 0.05):.2%}", f"{low:.1%} to {high:.1%}", f"{np.mean(p <= 0.01):.2%}"]
+    table(["runs", "p ≤ 0.05", "95% confidence interval", "p ≤ 0.01"], [row])
+
+
 def real_artefact():
     """A real walker's artefact over real seated EEG: p ≤ 0.05, and in brackets the same without a warning"""
     rows = (
@@ -125,4 +140,4 @@ def real_walker():
     table(header, itertools.starmap(row, cases))
 
 
-BENCHMARKS = [real_walker, false_alarms, real_artefact, true_maps]
+BENCHMARKS = [real_walker, false_alarms, six_fold_false_alarms, real_artefact, true_maps]
