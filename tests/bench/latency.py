@@ -111,8 +111,8 @@ def _peer(python, script, shift=0.0):
 
 
 @contextlib.contextmanager
-def _ours():
-    with running() as (source, run):
+def contender(started):
+    with started as (source, run):
         yield source, over_lsl(run.described["outputs"]["lsl"]), psutil.Process(run.process.pid)
 
 
@@ -125,7 +125,7 @@ def _halt(process):
         each.suspend()
 
 
-def _resume_recording(process):
+def _resume(process):
     for each in _family(process):
         each.resume()
 
@@ -135,7 +135,7 @@ def _round(contenders):
     psutil.cpu_times_percent()
     delays = []
     for source, subscriber, process in contenders:
-        _resume_recording(process)
+        _resume(process)
         source.play(1.5)
         delays.append(source.delays_ms(POLL_S, subscriber))
         _halt(process)
@@ -150,8 +150,13 @@ def against_peers():
         "bare relay": _peer(sys.executable, "bare_relay.py"),
         "ezmsg": _peer(_python_with("ezmsg"), "ezmsg_chain.py"),
         "timeflux": _peer(_python_with("timeflux"), "timeflux_chain.py", wall_clock),
-        "thetamap": _ours(),
+        "thetamap": contender(running()),
     }
+    by_turns(loops)
+
+
+def by_turns(loops):
+    """Compares the last loop with the others. Short turns give all of them the same disturbances."""
     with contextlib.ExitStack() as stack:
         contenders, rounds = [], []
         for loop in loops.values():
@@ -159,7 +164,7 @@ def against_peers():
             subscriber = stack.enter_context(contextlib.closing(Subscriber(receive)))
             contenders.append((source, subscriber, process))
             _halt(process)  # the peers poll, and would take a core from whoever is being measured
-            stack.callback(_resume_recording, process)
+            stack.callback(_resume, process)
         while len(rounds) < 2 * ROUNDS and sum(stolen < 1 for stolen, _ in rounds) < ROUNDS:
             rounds.append(_round(contenders))
     _compare(loops, rounds, f"All {len(rounds)} rounds")
@@ -170,12 +175,13 @@ def against_peers():
 def _compare(loops, rounds, title):
     stolen, kept = zip(*rounds, strict=True)
     delays = dict(zip(loops, np.concatenate(kept, axis=1), strict=True))
+    *_, ours = delays.values()
     rows = [
         [
             name,
             *figures(ms),
             np.sum(ms > 2000 / FRAME_HZ),
-            *(f"{np.quantile(delays['thetamap'], q) / np.quantile(ms, q):.2f}" for q in (0.5, 0.99)),
+            *(f"{np.quantile(ours, q) / np.quantile(ms, q):.2f}" for q in (0.5, 0.99)),
         ]
         for name, ms in delays.items()
     ]

@@ -1,5 +1,6 @@
 """How soon the loop starts, how much it can take, and how it is after two hours."""
 
+import contextlib
 import json
 import subprocess
 import time
@@ -11,7 +12,7 @@ import psutil
 from thetamap.formats.xdf.session import open_session
 
 from bench.common import best_time, new_lab, table
-from bench.latency import HEADER, figures, running, spell
+from bench.latency import HEADER, by_turns, contender, figures, running, spell
 from bench.paced import PacedSource, Subscriber, over_lsl, over_zmq
 from support.live import THETAMAP, free_port, wait_for
 
@@ -55,7 +56,12 @@ def headroom():
             cpu, began = _cpu_seconds(run), time.perf_counter()
             ms = spell(source, over_lsl(run.described["outputs"]["lsl"]), 20)
             cores, memory = (_cpu_seconds(run) - cpu) / (time.perf_counter() - began), _megabytes(run)
-            lost = source.samples - run.stop()["input"]["eeg"]["samples"]
+            # The machine's own speed drifts, so the fair comparison is with a young run at the same time.
+        by_turns(
+            {"a new run": contender(running()), "this run": contender(contextlib.nullcontext((source, run)))}
+        )
+        source.play(40)  # the refreshes below must not span the times when it was frozen
+        lost = source.samples - run.stop()["input"]["eeg"]["samples"]
         rows.append([f"{channels} at {rate} Hz", lost, *figures(ms), f"{cores:.2f}", memory])
     table(["channels", "samples lost", *HEADER, "cores", "memory"], rows)
 
@@ -108,6 +114,11 @@ def _before_and_after(minutes, speed):
         source.play(20)  # for the measures to catch up
         last, after = row(f"{minutes + 2} min")
         growth = zip([*run.described["nodes"], "supervisor"], np.subtract(after, before) / 1e6, strict=True)
+        # The machine's own speed drifts, so the fair comparison is with a young run at the same time.
+        by_turns(
+            {"a new run": contender(running()), "this run": contender(contextlib.nullcontext((source, run)))}
+        )
+        source.play(40)  # the refreshes below must not span the times when it was frozen
         lost = source.samples - run.stop()["input"]["eeg"]["samples"]
         # The very last refresh also covers the frames that the end of the run released.
         refreshed = open_session(run.out / "session.xdf").outputs()["map"][0][-30:-1]
