@@ -56,12 +56,7 @@ def headroom():
             cpu, began = _cpu_seconds(run), time.perf_counter()
             ms = spell(source, over_lsl(run.described["outputs"]["lsl"]), 20)
             cores, memory = (_cpu_seconds(run) - cpu) / (time.perf_counter() - began), _megabytes(run)
-            # The machine's own speed drifts, so the fair comparison is with a young run at the same time.
-        by_turns(
-            {"a new run": contender(running()), "this run": contender(contextlib.nullcontext((source, run)))}
-        )
-        source.play(40)  # the refreshes below must not span the times when it was frozen
-        lost = source.samples - run.stop()["input"]["eeg"]["samples"]
+            lost = source.samples - run.stop()["input"]["eeg"]["samples"]
         rows.append([f"{channels} at {rate} Hz", lost, *figures(ms), f"{cores:.2f}", memory])
     table(["channels", "samples lost", *HEADER, "cores", "memory"], rows)
 
